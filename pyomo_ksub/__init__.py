@@ -1,0 +1,41 @@
+"""Exact maximization of k-submodular functions in Pyomo."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from .errors import DataError, KSubError, ModelError, NotKSubmodularError, OracleError, SolverError
+from .modeling import plugin as _plugin  # noqa: F401  (registers the solver)
+from .modeling import relax as _relax  # noqa: F401  (registers the transformation)
+from .modeling.block import KSubmodularObjective
+from .oracle import CompactModel, Oracle
+from .result import Result, Status
+from .solve import solve
+
+if TYPE_CHECKING:
+    from . import data, native, oracles, plots
+
+__all__ = [
+    "CompactModel",
+    "DataError",
+    "KSubError",
+    "KSubmodularObjective",
+    "ModelError",
+    "NotKSubmodularError",
+    "Oracle",
+    "OracleError",
+    "Result",
+    "SolverError",
+    "Status",
+    "data",
+    "native",
+    "oracles",
+    "plots",
+    "solve",
+]
+
+
+def __getattr__(name: str) -> Any:
+    # These bring in pandas, numba or matplotlib, so they load on first use.
+    if name in ("data", "native", "oracles", "plots"):
+        return importlib.import_module(f".{name}", __name__)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

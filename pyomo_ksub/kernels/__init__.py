@@ -1,0 +1,1 @@
+"""The compiled kernels of the built-in oracles. Importing one imports numba."""

@@ -1,0 +1,1 @@
+"""The methods. Each takes a `Run` and reports solutions and bounds to it."""

@@ -1,0 +1,98 @@
+"""Enumeration. It assumes nothing about f, and serves for tests and tiny models."""
+
+import itertools
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from ..errors import ModelError
+from ..evaluator import as_key
+from ..problem import Block
+from ..run import Run
+from .scaled import ScaledModel
+
+MOST_SELECTIONS = 20_000_000
+_AT_ONCE = 256
+
+
+class _Enumeration:
+    """The selections that keep the packing rows, as arrays of the problem's columns."""
+
+    def __init__(self, run: Run) -> None:
+        self._linear, self._blocks, self._check = run.problem.linear, run.problem.blocks, run.clock.check
+        # Taken straight from the model, so that the size is known before the first call of the oracle.
+        linear, is_x = self._linear, np.arange(len(self._linear.lower)) < run.problem.own_columns
+        is_x[run.problem.etas] = False
+        packing = (abs(linear.matrix) @ ~is_x == 0) & ((linear.matrix < 0) @ np.ones(len(is_x)) == 0)
+        packing &= np.isfinite(linear.row_upper)
+        self._rows = linear.matrix[packing].tocsc()
+        self._forced = np.flatnonzero(is_x & (linear.lower > 0.5))
+        limit = linear.row_upper[packing]
+        self._room = limit + 1e-9 * (np.abs(limit) + self._rows.sum(axis=1)) - self._rows[:, self._forced].sum(axis=1)
+        self._choices = [choices for block in self._blocks for choices in self._open_elements(block)]
+
+    def _open_elements(self, block: Block) -> Iterator[Ints]:
+        for columns in np.arange(block.first, block.eta).reshape(-1, block.function.k):
+            if not (self._linear.lower[columns] > 0.5).any():
+                yield columns[self._linear.upper[columns] > 0.5]
+
+    def _after(self, room: Floats, column: int) -> Floats | None:
+        span, room = slice(*self._rows.indptr[column : column + 2]), room.copy()
+        room[self._rows.indices[span]] -= self._rows.data[span]
+        return room if (room >= 0).all() else None
+
+    def estimate(self) -> float:
+        """How many selections there are, from random paths down the tree (Knuth's estimate)."""
+        generator, columns = np.random.default_rng(0), np.concatenate([np.empty(0, int), *self._choices])
+        element = np.repeat(np.arange(len(self._choices)), [len(choices) for choices in self._choices])
+        rows = self._rows[:, columns].tocoo()
+        total, probes = 0.0, 20
+        for _ in range(probes):
+            room, is_open, paths, depth = self._room.copy(), np.ones(len(columns), bool), 1.0, 0
+            while paths and total < probes * 1e18:
+                total += paths
+                is_open[rows.col[rows.data > room[rows.row]]] = False
+                depth += 1
+                paths *= np.count_nonzero(is_open) / depth  # each selection is reached in depth! orders
+                if paths:
+                    pick = generator.choice(np.flatnonzero(is_open))
+                    is_open[element == element[pick]] = False
+                    room[rows.row[rows.col == pick]] -= rows.data[rows.col == pick]
+        return total / probes
+
+    def __iter__(self) -> Iterator[Ints]:
+        stack = [(self._forced, 0, self._room)]
+        while stack:
+            chosen, first, room = stack.pop()
+            self._check()
+            yield chosen
+            for element in range(first, len(self._choices)):
+                for column in self._choices[element]:
+                    if (left := self._after(room, column)) is not None:
+                        stack.append((np.append(chosen, column), element + 1, left))
+
+
+def solve(run: Run) -> None:
+    problem, selections = run.problem, _Enumeration(run)
+    if (count := selections.estimate()) > MOST_SELECTIONS:
+        raise ModelError(
+            f"method='exhaustive' would enumerate {'over' if count >= 1e18 else 'about'} {count:.1e} selections, "
+            f"and its limit is {MOST_SELECTIONS:.0e}. Use method='auto'."
+        )
+    scaled, own, remaining = ScaledModel(run), run.own_rows, iter(selections)
+    on_x = abs(own.matrix[:, problem.etas]).sum(axis=1) == 0
+    rows, limit = own.matrix[on_x], own.limit[on_x]
+    while batch := list(itertools.islice(remaining, _AT_ONCE if run.pool else 1)):
+        allowed = [columns for columns in batch if (rows @ np.bincount(columns, minlength=rows.shape[1]) <= limit).all()]
+        split = [[c[(c >= b.first) & (c < b.eta)] - b.first for b in problem.blocks] for c in allowed]
+        for index, evaluator in enumerate(run.evaluators):
+            evaluator.values([as_key(parts[index]) for parts in split])
+        for parts in split:
+            run.nodes += 1
+            point = run.point(parts)
+            if own.hold(point):
+                completed = scaled.complete(point, keep_integers=False) if problem.other_names else point
+                if completed is not None:
+                    run.offer(completed)
+    run.prove(run.best)

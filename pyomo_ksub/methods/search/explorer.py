@@ -1,0 +1,147 @@
+"""One thread's hold on the compiled search: it takes a subtree, works on it, and hands back what is open."""
+
+import math
+import threading
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...arrays import Flags, Floats, Ints
+from ...evaluator import Evaluator
+from ...function import Function
+from ...native.compiler import bind
+from ...native.kernel import RELAX, link
+from . import steps
+from . import tree as stack
+from .plan import Plan, new_tree
+
+_PACE = 0.003  # seconds in compiled code between looks at the clock
+_MOST_STEPS = 1024
+
+
+@dataclass(slots=True, eq=False)
+class Subtree:
+    """All selections made of `picks` and some of `candidates`. The other arrays go with the candidates."""
+
+    bound: float
+    picks: Ints
+    growth: float  # f(picks) - f(empty)
+    candidates: Ints
+    gains: Floats
+    fresh: Flags
+    point: Floats
+    attempts: int = 0
+
+    def __lt__(self, other: "Subtree") -> bool:
+        return self.bound > other.bound  # heaps then give the highest bound first
+
+    @property
+    def bytes(self) -> int:
+        return 900 + 8 * len(self.picks) + 21 * len(self.candidates)
+
+
+@dataclass
+class Findings:
+    """What an explorer has learnt since it last reported."""
+
+    picks: Ints | None  # a better selection, in the function's own pair numbers
+    growth: float
+    discarded: float
+    nodes: int
+    oracle_calls: int
+
+
+class Explorer:
+    def __init__(self, plan: Plan, evaluator: Evaluator) -> None:
+        self.plan, self.evaluator = plan, evaluator
+        with plan.lock:
+            if "kernel" not in plan.built:
+                function = evaluator.function
+                offered = "kernel" in function.fast_paths
+                plan.built["kernel"] = offered and function.guarded(lambda: function.oracle.kernel(plan.pairs, plan.depth))
+        kernel, addresses = plan.built["kernel"], np.zeros(6, dtype=np.int64)
+        if kernel:
+            self._state = evaluator.function.guarded(kernel.new_state)
+            addresses = evaluator.function.guarded(lambda: link(kernel, self._state))
+        self.is_compiled, self.relaxes = bool(kernel), bool(addresses[RELAX])
+        self.tree = new_tree(plan, addresses, one_gain_at_a_time=not kernel and not evaluator.batched)
+        self._load, self._advance = bind(stack.load, self.tree), bind(steps.advance, self.tree)
+        self._pace = 1
+        self._reported_calls = 0
+
+    @classmethod
+    def of_this_thread(cls, function: Function, plan: Plan) -> "Explorer":
+        thread = threading.get_ident()
+        if thread not in plan.built:
+            plan.built[thread] = cls(plan, Evaluator(function))
+        return plan.built[thread]
+
+    def raise_best(self, best: float) -> None:
+        self.tree.best = max(self.tree.best, best)
+
+    def explore(
+        self, subtree: Subtree, should_stop: Callable[[], bool], most_steps: float = math.inf, rounds: int = 0
+    ) -> list[Subtree]:
+        """Search until done, stopped or out of steps. With `rounds`, only tighten the node by that many."""
+        self._enter(subtree)
+        self.tree.may_branch, self.tree.least_rounds = not rounds, rounds
+        while True:
+            started, count = time.perf_counter(), int(min(self._pace, most_steps))
+            outcome = self._advance(count)
+            if outcome == steps.NEEDS_GAINS:
+                self._answer_batch()
+                count = 1
+            elif outcome == steps.PAUSED:
+                quick = time.perf_counter() - started < _PACE
+                self._pace = min(2 * count, _MOST_STEPS) if quick else max(count // 2, 1)
+            else:
+                break
+            most_steps -= count
+            if most_steps <= 0 or should_stop():
+                break
+        return self._open_subtrees()
+
+    def _enter(self, subtree: Subtree) -> None:
+        tree, depth, candidates = self.tree, len(subtree.picks), subtree.candidates
+        tree.path[:depth] = subtree.picks
+        tree.batch.out[0] = subtree.growth
+        self._load(depth)
+        tree.bound[depth], tree.count[depth] = subtree.bound, len(candidates)
+        tree.candidates[depth, : len(candidates)] = candidates
+        tree.gain[depth, candidates] = subtree.gains
+        tree.fresh[depth, candidates] = subtree.fresh
+        tree.point[depth, candidates] = subtree.point
+
+    def _answer_batch(self) -> None:
+        tree, pairs = self.tree, self.plan.pairs
+        asked = tree.batch.pairs[: tree.batch.count]
+        tree.batch.out[asked] = self.evaluator.gains(pairs[tree.picked[: tree.depth]], pairs[asked])
+        self._advance(1)  # stores the answers, so that stopping now does not lose them
+
+    def _open_subtrees(self) -> list[Subtree]:
+        tree, found = self.tree, []
+        for depth in range(tree.top, tree.depth + 1):
+            candidates = tree.candidates[depth, : tree.count[depth]].copy()
+            if tree.stage[depth] != stack.CLOSED and len(candidates):
+                found.append(
+                    Subtree(
+                        bound=tree.bound.item(depth),
+                        picks=tree.picked[:depth].copy(),
+                        growth=tree.value.item(depth),
+                        candidates=candidates,
+                        gains=tree.gain[depth, candidates],
+                        fresh=tree.fresh[depth, candidates],
+                        point=tree.point[depth, candidates],
+                    )
+                )
+        return found
+
+    def report(self) -> Findings:
+        tree, picks, growth = self.tree, None, 0.0
+        if tree.best_size >= 0:
+            picks, growth = self.plan.pairs[tree.best_picks[: tree.best_size]], tree.best_value
+        findings = Findings(picks, growth, tree.discarded, tree.nodes, self.evaluator.calls - self._reported_calls)
+        tree.best_size, tree.nodes, self._reported_calls = -1, 0, self.evaluator.calls
+        return findings

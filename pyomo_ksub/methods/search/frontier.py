@@ -1,0 +1,122 @@
+"""The open subtrees of a search, and the tasks that workers make of them."""
+
+import heapq
+import math
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from ...function import Function
+from ...parallel.pool import MOST_ATTEMPTS
+from .explorer import Explorer, Findings, Subtree
+from .plan import Plan
+
+_MOST_BYTES = 80e6
+_SHORTEST_SLICE = 0.005
+_WIDE_AFTER = 2.0  # seconds; a search that lasts longer may well be stopped, and then its bound matters
+_WIDE_EVERY = 5
+_WIDE_STEPS = 60
+
+
+@dataclass
+class Slice:
+    """A task: work on these subtrees for a while. In wide steps, always on the one with the highest bound."""
+
+    subtrees: list[Subtree]
+    best: float
+    seconds: float
+    wide: bool
+
+    def __call__(self, function: Function, plan: Plan) -> tuple[list[Subtree], Findings]:
+        explorer = Explorer.of_this_thread(function, plan)
+        return self.work(explorer), explorer.report()
+
+    def work(self, explorer: Explorer) -> list[Subtree]:
+        stop = time.perf_counter() + self.seconds
+        waiting = sorted(self.subtrees)
+        explorer.raise_best(self.best)
+
+        def is_over() -> bool:
+            return time.perf_counter() > stop
+
+        while True:
+            steps = _WIDE_STEPS if self.wide else math.inf
+            for subtree in explorer.explore(heapq.heappop(waiting), is_over, steps):
+                heapq.heappush(waiting, subtree)
+            if not waiting or is_over():
+                return waiting
+
+
+class Frontier:
+    """Hands out the subtrees with the highest bounds first, so that the overall bound keeps falling.
+
+    Once they take too much memory, what comes back goes on a stack that is worked off first, which is a
+    depth-first search and grows no further.
+    """
+
+    def __init__(
+        self,
+        root: Subtree,
+        workers: Callable[[], int],
+        longest_slice: float,
+        best: Callable[[], float],
+        learn: Callable[[Findings, float], None],
+    ) -> None:
+        self._heap, self._bytes = [root], root.bytes
+        self._stack: list[Subtree] = []
+        self._out: dict[int, Slice] = {}
+        self._lost = -math.inf
+        self.loss: BaseException | None = None
+        self.workers, self.longest_slice = workers, longest_slice
+        self._best, self.learn = best, learn
+        self._started, self._taken = time.perf_counter(), 0
+
+    def __len__(self) -> int:
+        return len(self._heap) + len(self._stack)
+
+    @property
+    def bound(self) -> float:
+        held = [*self._heap[:1], *self._stack, *(subtree for task in self._out.values() for subtree in task.subtrees)]
+        return max([self._lost, *(subtree.bound for subtree in held)])
+
+    def take(self) -> Slice | None:
+        if not self:
+            return None
+        workers, self._taken = self.workers(), self._taken + 1
+        count = min(max(len(self) // (4 * workers), 1), 32)
+        if self._stack:
+            subtrees = [self._stack.pop() for _ in range(min(count, len(self._stack)))]
+        else:
+            subtrees = [heapq.heappop(self._heap) for _ in range(count)]
+            self._bytes -= sum(subtree.bytes for subtree in subtrees)
+        # While subtrees are scarce, slices are short: each comes back split into several.
+        supply = (len(self) + len(self._out) + 1) / (4 * workers)
+        seconds = max(self.longest_slice * min(supply, 1.0) ** 2, _SHORTEST_SLICE)
+        is_long = time.perf_counter() > self._started + _WIDE_AFTER
+        wide = is_long and self._taken % _WIDE_EVERY == 0 and self._bytes < _MOST_BYTES
+        task = Slice(subtrees, self._best(), seconds, wide)
+        self._out[id(task)] = task
+        return task
+
+    def deliver(self, task: Slice, answer: tuple[list[Subtree], Findings]) -> None:
+        subtrees, findings = answer
+        self._put(subtrees)
+        del self._out[id(task)]
+        self.learn(findings, self.bound)
+
+    def lose(self, task: Slice, reason: BaseException) -> None:
+        for subtree in task.subtrees:
+            subtree.attempts += 1
+            if subtree.attempts < MOST_ATTEMPTS:
+                self._put([subtree])
+            else:
+                self._lost, self.loss = max(self._lost, subtree.bound), reason
+        del self._out[id(task)]
+
+    def _put(self, subtrees: list[Subtree]) -> None:
+        if self._bytes > _MOST_BYTES:
+            self._stack.extend(sorted(subtrees, key=lambda subtree: len(subtree.picks)))
+            return
+        for subtree in subtrees:
+            heapq.heappush(self._heap, subtree)
+            self._bytes += subtree.bytes

@@ -1,0 +1,148 @@
+"""What all the workers of one search share, and laying it out for the compiled code."""
+
+import threading
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from ...arrays import Floats, Ints
+from ...native.kernel import new_batch
+from ...tolerances import Gap
+from ..selection import Selection
+from .rows import Rows
+from .tree import Tree
+
+_BYTES_PER_CELL = 21  # of the arrays by depth and pair
+
+
+@dataclass
+class Plan:
+    """A search over `pairs` only. Inside it a pair is known by its place in that array."""
+
+    model: Selection
+    pairs: Ints
+    depth: int
+    gap: Gap
+    # Each process builds its own kernel, and each thread its own explorer.
+    built: dict[Any, Any] = field(default_factory=dict)
+    lock: Any = field(default_factory=threading.Lock)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Plan, (self.model, self.pairs, self.depth, self.gap)
+
+
+def most_picks(model: Selection, pairs: Ints) -> int:
+    """An upper bound on the size of a selection from `pairs` that keeps the packing rows."""
+    uncounted, picks = np.isin(np.arange(len(model.linear)), pairs) & model.free, len(model.forced)
+    best = picks + len(np.unique(np.flatnonzero(uncounted) // model.k))
+    room, rows = model.slack(model.forced, 0.0), np.flatnonzero(model.is_packing)
+    # The rows that allow the fewest picks for each pair that they hold come first.
+    totals = np.bincount(model.row_of_entry, model.rows.data, len(room))[rows]
+    for row in rows[np.argsort(room[rows] / np.maximum(totals, 1e-300), kind="stable")]:
+        members, weights = model.entries(row)
+        lightest = np.cumsum(np.sort(weights[uncounted[members]]))
+        picks += int(np.searchsorted(lightest, room[row] + 1e-9, side="right"))
+        uncounted[members] = False
+        if picks >= best:
+            return best
+    return min(best, picks + len(np.unique(np.flatnonzero(uncounted) // model.k)))
+
+
+def tree_bytes(model: Selection, pairs: int, depth: int) -> float:
+    return (depth + 1.0) * (_BYTES_PER_CELL * pairs + 24 * len(model.limit))
+
+
+def _joint_rows(model: Selection, rows: sparse.csr_array) -> list[int]:
+    """Budgets that share no pair, such as one for each type."""
+    taken, joint = np.zeros(rows.shape[1], dtype=bool), []
+    budgets = np.flatnonzero(model.is_budget)
+    for row in budgets[np.argsort(model.limit[budgets] / np.diff(rows.indptr)[budgets].clip(1), kind="stable")]:
+        members = rows.indices[rows.indptr[row] : rows.indptr[row + 1]]
+        if len(members) > model.limit[row] and not taken[members].any():
+            taken[members] = True
+            joint.append(int(row))
+    return joint if model.k > 1 and len(joint) > 1 else []
+
+
+def _new_rows(plan: Plan, rows: sparse.csr_array) -> Rows:
+    model, size = plan.model, len(plan.pairs)
+    joint, on_x = _joint_rows(model, rows), model.value_weight == 0
+    # Rows that hold f get an entry for every pair, which each node fills in from its gains.
+    parts = [rows[on_x], np.ones((np.count_nonzero(~on_x), size)), rows[joint].sum(axis=0)[None]]
+    table = sparse.vstack([sparse.csr_array(part) for part in parts], format="csr")
+    table.sort_indices()
+    _, starts, element = np.unique(plan.pairs // model.k, return_index=True, return_inverse=True)
+    return Rows(
+        count=len(model.limit),
+        start=table.indptr.astype(np.uint32),
+        pair=table.indices.astype(np.uint32),
+        coefficient=table.data.astype(float),
+        has_negatives=~model.is_packing,
+        joint=np.array(joint, dtype=np.int64),
+        element=element.astype(np.uint32),
+        element_start=np.append(starts, size).astype(np.uint32),
+        reduced=np.zeros(size),
+        dense=np.zeros(size),
+        break_price=np.zeros(size + 1),
+        break_weight=np.zeros(size + 1),
+    )
+
+
+def new_tree(plan: Plan, kernel: Ints, one_gain_at_a_time: bool) -> Tree:
+    model, size, levels = plan.model, len(plan.pairs), plan.depth + 1
+    rows = model.rows[:, plan.pairs]
+    columns, with_value = rows.tocsc(), model.value_weight > 0
+    droppable = np.full(size, not with_value.any())
+    droppable[rows.indices[rows.data < 0]] = False
+
+    def by_depth(*shape: int, dtype: type = float) -> Any:
+        return np.zeros((levels, *shape), dtype)
+
+    def by_pair() -> Floats:
+        return np.zeros(size)
+
+    tree = Tree(
+        rows=_new_rows(plan, rows),
+        batch=new_batch(size + 1),
+        kernel=kernel,
+        one_gain_at_a_time=one_gain_at_a_time,
+        weight=model.weight,
+        linear=model.linear[plan.pairs],
+        constant=model.constant,
+        droppable=droppable,
+        column_start=columns.indptr.astype(np.uint32),
+        column_row=columns.indices.astype(np.uint32),
+        column_coefficient=columns.data,
+        value_weight=model.value_weight[with_value],
+        value_row_linear=rows[with_value].toarray(order="C"),
+        picked=by_depth(dtype=np.int64),
+        stage=by_depth(dtype=np.int64),
+        count=by_depth(dtype=np.int64),
+        bound=by_depth(),
+        value=by_depth(),
+        earned=by_depth(),
+        candidates=by_depth(size, dtype=np.uint32),
+        gain=by_depth(size),
+        fresh=by_depth(size, dtype=bool),
+        slack=by_depth(len(model.limit)),
+        price=by_depth(len(model.limit)),
+        point=by_depth(size),
+        pull=by_depth(len(model.limit)),
+        step=by_pair(),
+        trial=by_pair(),
+        element_pull=by_pair(),
+        slope=by_pair(),
+        relaxed_price=np.zeros(len(model.limit)),
+        tries=by_depth(),
+        wins=by_depth(),
+        path=by_depth(dtype=np.int64),
+        best_picks=by_depth(dtype=np.int64),
+        relative_gap=plan.gap.relative,
+        absolute_gap=plan.gap.absolute,
+        tune=TUNE,
+    )
+    tree.slack[0], tree.earned[0] = model.limit, model.constant
+    return tree
+TUNE = np.array([0.1, 8, 4, 2, 1, 0.2, 2.0, 10, 1, 10.0, 1.0, 0.5, 0.99, 1.0, 4])

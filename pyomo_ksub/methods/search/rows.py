@@ -1,0 +1,208 @@
+"""The model's rows inside the search: propagation, and a Lagrangian bound on a linear function.
+
+For any prices >= 0 on the rows, the most that `sum of slope * x` can reach is at most
+
+    sum of price * slack  +  sum over elements of max(0, best reduced slope among its types).
+
+`set_prices` lowers this one row at a time, exactly. For a budget that picks the top slopes; for a knapsack
+it gives the fractional optimum.
+"""
+
+import numpy as np
+
+from ...arrays import Flags, Floats, Ints
+from ...native import Struct, compiled
+
+ABSENT = -np.inf  # the reduced slope of a pair that is not a candidate
+_ROUNDING = 1e-14
+
+
+class Rows(Struct):
+    """Rows `coefficient . x <= slack`, by row. After the first `count` comes the sum of the `joint` ones."""
+
+    count: int
+    start: Ints
+    pair: Ints
+    coefficient: Floats
+    has_negatives: Flags
+    joint: Ints
+    element: Ints
+    element_start: Ints
+    reduced: Floats
+    dense: Floats  # one row at a time, by pair; zero between uses
+    break_price: Floats
+    break_weight: Floats
+
+
+@compiled
+def _element_least(rows: Rows, element: int) -> float:
+    least = 0.0
+    for pair in range(rows.element_start[element], rows.element_start[element + 1]):
+        if rows.reduced[pair] != ABSENT:
+            least = min(least, rows.dense[pair])
+    return least
+
+
+@compiled
+def _propagate_mixed(rows: Rows, row: int, slack: float) -> bool:
+    first, last = rows.start[row], rows.start[row + 1]
+    for entry in range(first, last):
+        rows.dense[rows.pair[entry]] = rows.coefficient[entry]
+    room, previous = slack, -1
+    for entry in range(first, last):
+        element = rows.element[rows.pair[entry]]
+        if element != previous:
+            room -= _element_least(rows, element)
+            previous = element
+    for entry in range(first, last):
+        pair = rows.pair[entry]
+        if rows.coefficient[entry] - _element_least(rows, rows.element[pair]) > room:
+            rows.reduced[pair] = ABSENT
+    for entry in range(first, last):
+        rows.dense[rows.pair[entry]] = 0.0
+    return room >= 0.0
+
+
+@compiled
+def propagate(rows: Rows, slack: Floats) -> bool:
+    """Mark as absent the candidates that would break a row. False if a row can no longer hold."""
+    for row in range(rows.count):
+        if rows.has_negatives[row]:
+            if not _propagate_mixed(rows, row, slack[row]):
+                return False
+        elif slack[row] < 0.0:
+            return False
+        elif slack[row] < 1.0:  # rows are scaled so that no coefficient exceeds 1
+            for entry in range(rows.start[row], rows.start[row + 1]):
+                if rows.coefficient[entry] > slack[row]:
+                    rows.reduced[rows.pair[entry]] = ABSENT
+    return True
+
+
+@compiled
+def _add_breaks(rows: Rows, element: int, count: int) -> tuple[float, int]:
+    """List the prices at which an element's best choice gets lighter. Returns its weight at price 0."""
+    first, last = rows.element_start[element], rows.element_start[element + 1]
+    worth, weight = 0.0, 0.0
+    for pair in range(first, last):
+        if rows.reduced[pair] > worth:
+            worth, weight = rows.reduced[pair], rows.dense[pair]
+    free_weight = weight
+    while True:
+        price, next_worth, next_weight = (worth / weight if weight > 0.0 else np.inf), 0.0, 0.0
+        for pair in range(first, last):
+            saved = weight - rows.dense[pair]
+            if saved > 0.0 and worth - rows.reduced[pair] < price * saved:
+                price = (worth - rows.reduced[pair]) / saved
+                next_worth, next_weight = rows.reduced[pair], rows.dense[pair]
+        if price == np.inf:
+            return free_weight, count
+        rows.break_price[count], rows.break_weight[count] = price, weight - next_weight
+        count += 1
+        worth, weight = next_worth, next_weight
+
+
+@compiled
+def _price_that_sheds(rows: Rows, count: int, excess: float) -> float:
+    """The lowest listed price by which more than `excess` weight has left: a weighted quickselect."""
+    prices, weights = rows.break_price, rows.break_weight
+    low, high, pivot = 0, count, 0.0
+    while low < high:
+        pivot = prices[(low + high) // 2]
+        below, weight_below, weight_at = low, 0.0, 0.0
+        at, above = low, high
+        while at < above:
+            price, weight = prices[at], weights[at]
+            if price > pivot:
+                above -= 1
+                prices[at], weights[at] = prices[above], weights[above]
+                prices[above], weights[above] = price, weight
+                continue
+            if price < pivot:
+                prices[below], weights[below] = price, weight
+                weight_below += weight
+                below += 1
+            else:
+                weight_at += weight
+            at += 1
+        if weight_below > excess:
+            high = below
+        elif weight_below + weight_at > excess:
+            break
+        else:
+            excess -= weight_below + weight_at
+            low = above
+    return max(pivot, 0.0)
+
+
+@compiled
+def _reprice(rows: Rows, row: int, price: float, slack: float) -> float:
+    """Replace one row's price, in the reduced slopes too, by the best one given the others."""
+    first, last = rows.start[row], rows.start[row + 1]
+    for entry in range(first, last):
+        rows.dense[rows.pair[entry]] = rows.coefficient[entry]
+        rows.reduced[rows.pair[entry]] += price * rows.coefficient[entry]
+    excess, count, previous = -slack, 0, -1
+    for entry in range(first, last):
+        pair = rows.pair[entry]
+        matters = rows.reduced[pair] > (0.0 if rows.coefficient[entry] >= 0.0 else ABSENT)
+        if matters and rows.element[pair] != previous:
+            previous = rows.element[pair]
+            weight, count = _add_breaks(rows, previous, count)
+            excess += weight
+    price = _price_that_sheds(rows, count, excess) if excess >= 0.0 else 0.0
+    for entry in range(first, last):
+        rows.dense[rows.pair[entry]] = 0.0
+        rows.reduced[rows.pair[entry]] -= price * rows.coefficient[entry]
+    return price
+
+
+@compiled
+def _reprice_jointly(rows: Rows, prices: Floats, slack: Floats) -> None:
+    """Move all the budgets' prices together. One at a time they stall where types tie on an element."""
+    common, total = np.inf, 0.0
+    for row in rows.joint:
+        common = min(common, prices[row])
+        total += slack[row]
+    better = _reprice(rows, rows.count, common, total)
+    for row in rows.joint:
+        prices[row] = (prices[row] - common) + better
+
+
+@compiled
+def element_best(rows: Rows, element: int) -> float:
+    best = 0.0
+    for pair in range(rows.element_start[element], rows.element_start[element + 1]):
+        best = max(best, rows.reduced[pair])
+    return best
+
+
+@compiled
+def charge(rows: Rows, prices: Floats) -> None:
+    """Turn the slopes in `rows.reduced` into reduced slopes."""
+    for row in range(rows.count):
+        if prices[row] != 0.0:
+            for entry in range(rows.start[row], rows.start[row + 1]):
+                rows.reduced[rows.pair[entry]] -= prices[row] * rows.coefficient[entry]
+
+
+@compiled
+def set_prices(rows: Rows, prices: Floats, slack: Floats, candidates: Ints) -> float:
+    """Improve the prices and return the bound. `rows.reduced` holds slopes before, reduced slopes after."""
+    charge(rows, prices)
+    magnitude = prices.sum()
+    if len(rows.joint):
+        _reprice_jointly(rows, prices, slack)
+    bound = 0.0
+    for row in range(rows.count):
+        magnitude += prices[row]
+        prices[row] = _reprice(rows, row, prices[row], slack[row])
+        bound += prices[row] * slack[row]
+        magnitude += prices[row] * (1.0 + abs(slack[row]))
+    previous = -1
+    for pair in candidates:
+        if rows.element[pair] != previous:
+            previous = rows.element[pair]
+            bound += element_best(rows, previous)
+    # Very high prices cancel against the slopes and lose their digits.
+    return bound + _ROUNDING * magnitude * len(candidates)

@@ -1,0 +1,138 @@
+"""The branch and bound itself, as steps that can be paused after any one of them."""
+
+import numpy as np
+
+from ...native import compiled, kernel
+from ...native.compiler import call
+from .bounds import bound_by_gains, is_settled
+from .relaxation import relax_round
+from .tree import BRANCH, CLOSED, REFRESH, RELAX, SCREEN, Tree, branch_on, candidates_of, net_gain, pop
+
+# Why `advance` returned.
+FINISHED, PAUSED, NEEDS_GAINS, WOULD_BRANCH = range(4)
+
+
+@compiled
+def _list_stale(tree: Tree) -> None:
+    """Put in the batch the candidates whose gains are to be computed now."""
+    batch, reduced = tree.batch, tree.rows.reduced
+    batch.count = 0
+    for pair in candidates_of(tree):
+        if not tree.fresh[tree.depth, pair]:
+            batch.pairs[batch.count] = pair
+            batch.count += 1
+    if tree.one_gain_at_a_time and batch.count:
+        # Only a gain that holds the bound up is worth a call.
+        for pair in batch.pairs[: batch.count]:
+            if reduced[pair] > reduced[batch.pairs[0]]:
+                batch.pairs[0] = pair
+        needed = reduced[batch.pairs[0]] >= -tree.absolute_gap or batch.count == tree.count[tree.depth]
+        batch.count = 1 if needed else 0
+
+
+@compiled
+def _record_of(tree: Tree) -> int:
+    return min(tree.depth, len(tree.tries) - 1)
+
+
+@compiled
+def _relaxation_pays(tree: Tree) -> bool:
+    """Whether the relaxation has lately beaten the gains at this depth. If not, it is retried now and then."""
+    if not tree.kernel[kernel.RELAX] or tree.weight == 0.0 or len(tree.stage) - 1 - tree.depth < tree.tune[14]:
+        return False
+    record = _record_of(tree)
+    tree.tries[record] *= tree.tune[12]
+    tree.wins[record] *= tree.tune[12]
+    return tree.wins[record] + 2.0 >= tree.tune[5] * tree.tries[record] or tree.least_rounds > 0
+
+
+@compiled
+def _screen(tree: Tree) -> int:
+    bound_by_gains(tree)
+    if is_settled(tree):
+        return CLOSED
+    _list_stale(tree)
+    if tree.batch.count:
+        return REFRESH
+    if _relaxation_pays(tree):
+        tree.rounds, tree.relaxed_bound = 0, np.inf
+        return RELAX
+    return BRANCH
+
+
+@compiled
+def _store_gains(tree: Tree) -> int:
+    for pair in tree.batch.pairs[: tree.batch.count]:
+        tree.gain[tree.depth, pair] = tree.batch.out[pair]
+        tree.fresh[tree.depth, pair] = True
+    return SCREEN
+
+
+@compiled
+def _relax(tree: Tree) -> int:
+    """Go on with the relaxation while the bound falls fast enough to reach the cutoff soon."""
+    bound = relax_round(tree)
+    progress = tree.relaxed_bound - bound
+    tree.relaxed_bound = min(tree.relaxed_bound, bound)
+    tree.rounds += 1
+    settled = is_settled(tree)
+    promising = progress * tree.tune[6] > bound - tree.cutoff and tree.rounds < tree.tune[7]
+    if not settled and (promising or tree.rounds < max(tree.least_rounds, tree.tune[8])):
+        return RELAX
+    tree.tries[_record_of(tree)] += 1.0
+    tree.wins[_record_of(tree)] += tree.relaxed_bound < tree.gain_bound
+    if settled:
+        return CLOSED
+    if tree.relaxed_bound >= tree.gain_bound:
+        tree.rounds = 0
+        bound_by_gains(tree)
+        if is_settled(tree):
+            return CLOSED
+    return BRANCH
+
+
+@compiled
+def _choose(tree: Tree) -> int:
+    """The candidate to branch on. Its gain must be exact, since it becomes part of the child's value."""
+    chosen, best = -1, -np.inf
+    for pair in candidates_of(tree):
+        if not tree.fresh[tree.depth, pair]:
+            continue
+        if tree.rounds:
+            share = tree.point[tree.depth, pair]
+            score = (share + 1e-6) * (tree.tune[9] - share) * (abs(net_gain(tree, pair))+1e-9) ** tree.tune[10] * tree.step[pair] ** -tree.tune[11] * (tree.slope[pair]+1e-9) ** tree.tune[13]
+        else:
+            score = tree.rows.reduced[pair]
+        if chosen < 0 or score > best:
+            chosen, best = pair, score
+    tree.rounds = 0
+    return chosen
+
+
+@compiled
+def advance(tree: Tree, steps: int) -> int:
+    """Take up to `steps` steps. After NEEDS_GAINS the caller answers the batch and calls again."""
+    for _ in range(steps):
+        depth = tree.depth
+        stage = tree.stage[depth]
+        if stage == SCREEN:
+            tree.rounds = 0
+            tree.stage[depth] = _screen(tree)
+            if tree.stage[depth] == REFRESH and not tree.kernel[kernel.STATE]:
+                return NEEDS_GAINS
+        elif stage == REFRESH:
+            if tree.kernel[kernel.STATE]:
+                call(tree.kernel[kernel.GAINS], tree.kernel[kernel.STATE], tree.batch)
+            tree.stage[depth] = _store_gains(tree)
+        elif stage == RELAX:
+            tree.stage[depth] = _relax(tree)
+        elif stage == BRANCH:
+            if not tree.may_branch:
+                return WOULD_BRANCH
+            tree.least_rounds = 0
+            branch_on(tree, _choose(tree))
+        elif depth == tree.top:
+            return FINISHED
+        else:
+            pop(tree)
+    return PAUSED

@@ -1,0 +1,228 @@
+"""The Pyomo block that stands for a k-submodular function."""
+
+from collections.abc import Hashable, Iterator, Mapping, MappingView
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.core.base.block import Block, BlockData, IndexedBlock, ScalarBlock
+from pyomo.core.base.indexed_component import normalize_index
+from pyomo.core.base.param import ScalarParam
+
+from .. import cuts
+from ..arrays import Floats
+from ..errors import ModelError
+from ..evaluator import Evaluator
+from ..function import Function, declare
+from ..labels import Labels
+from ..tolerances import MIP_PRECISION
+
+
+class GuardParam(ScalarParam):
+    """A parameter that no solver can read. Without it a plain solve would return the relaxation."""
+
+    def __call__(self, exception: Any = True) -> None:
+        if exception is False:
+            return
+        raise ModelError(
+            f"{self.parent_block().name} is a KSubmodularObjective, which an ordinary solver cannot handle. "
+            "Call ks.solve(model), or apply TransformationFactory('ksub.relax') and add the cuts yourself."
+        )
+
+
+class KSubmodularObjectiveData(BlockData):
+    """One block: `x[i, q]`, `eta`, `ground_set`, `types` and the rows `one_type`."""
+
+    _function: Function
+
+    def selection(self) -> dict[Hashable, frozenset[Hashable]]:
+        """The elements of each type, at the variables' current values."""
+        chosen = np.flatnonzero(_current_x(self) > 0.5)
+        return dict(zip(self._function.types, self._function.sets_of(chosen.tolist()), strict=True))
+
+    def separate(self) -> int:
+        """After `ksub.relax` and a solve, add to `cuts` the cut that the current values violate.
+
+        Returns how many cuts were added. 0 at a binary x means that eta does not exceed f there.
+        """
+        if not is_relaxed(self):
+            raise ModelError(f"apply TransformationFactory('ksub.relax') before {self.name}.separate()")
+        x, evaluator = _current_x(self), self._evaluator.get()
+        if self.eta.value is None:
+            raise ModelError(f"{self.eta.name} has no value: solve the relaxed model first")
+        if np.abs(x - np.round(x)).max(initial=0.0) > 1e-4:
+            found = cuts.prefix_cuts(evaluator, x, most=8) or [cuts.cut_at(evaluator, np.flatnonzero(x > 1), True)]
+            cut = min(found, key=lambda cut: cut.at(x))
+        else:
+            chosen = np.flatnonzero(x > 0.5)
+            if len(np.unique(chosen // self._function.k)) < len(chosen):
+                raise ModelError(f"the values of {self.x.name} give an element two types")
+            cut = cuts.cut_at(evaluator, chosen, strengthen=True)
+        # A solver's own tolerance may leave a cut that it already has slightly violated.
+        excess = (self.eta.value - cut.at(x)) / evaluator.scale
+        if excess <= (1e-4 if tuple(cut.source.tolist()) in self._cut_sources else MIP_PRECISION):
+            return 0
+        add_cut(self, cut)
+        return 1
+
+
+def function_of(block: KSubmodularObjectiveData) -> Function:
+    return block._function
+
+
+def is_relaxed(block: KSubmodularObjectiveData) -> bool:
+    return block.component("guard") is None
+
+
+def variables_of(block: KSubmodularObjectiveData) -> list[Any]:
+    """x in the order of the pairs."""
+    return list(block.x.values())
+
+
+def _current_x(block: KSubmodularObjectiveData) -> Floats:
+    values = [variable.value for variable in variables_of(block)]
+    if values and all(value is None for value in values):
+        raise ModelError(f"{block.name} has no solution loaded: solve the model first, and check the status")
+    return np.array([value or 0.0 for value in values], dtype=float)
+
+
+class _LazyEvaluator:
+    """Keeps a relaxed block's cache between calls of `separate`, and out of clones and pickles."""
+
+    def __init__(self, function: Function) -> None:
+        self._function = function
+        self._evaluator: Evaluator | None = None
+
+    def get(self) -> Evaluator:
+        self._evaluator = self._evaluator or Evaluator(self._function)
+        return self._evaluator
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _LazyEvaluator, (self._function,)
+
+
+def first_cut(block: KSubmodularObjectiveData) -> cuts.Cut:
+    return cuts.published_cut(block._evaluator.get(), np.empty(0, dtype=np.int64))
+
+
+def add_cut(block: KSubmodularObjectiveData, cut: cuts.Cut) -> None:
+    # Divided by the size of f, since solvers' tolerances are absolute.
+    scale = block._evaluator.get().scale
+    terms = zip((cut.slopes / scale).tolist(), variables_of(block), strict=True)
+    block.cuts.add(block.eta / scale <= cut.constant / scale + pyo.quicksum(a * x for a, x in terms if a))
+    block._cut_sources.add(tuple(cut.source.tolist()))
+
+
+@dataclass(frozen=True)
+class _Shared:
+    """Holds what a clone must share and not copy."""
+
+    oracle: Any
+    xi: Any
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "_Shared":
+        return self
+
+
+def _label_set(labels: Labels, name: str) -> Any:
+    flat = [normalize_index(label) for label in labels]
+    if len(set(flat)) < len(flat):
+        raise ModelError(f"two labels in {name} are the same once Pyomo has flattened their tuples")
+    lengths = {len(label) if isinstance(label, tuple) else 1 for label in flat} or {1}
+    return pyo.Set(initialize=flat, dimen=lengths.pop() if len(lengths) == 1 else None)
+
+
+def _one_type(block: KSubmodularObjectiveData, *element: Any) -> Any:
+    return pyo.quicksum(block.x[(*element, kind)] for kind in block.types) <= 1
+
+
+class _Builder:
+    """The block's rule."""
+
+    def __init__(self, oracle: Any, ground_set: Any, types: Any, monotone: bool, xi: Any) -> None:
+        self._shared, self._monotone = _Shared(oracle, xi), monotone
+        # An iterator can be read only once, and a view of a dict cannot be copied.
+        self._ground_set, self._types = (
+            list(given) if isinstance(given, Iterator | MappingView) else given for given in (ground_set, types)
+        )
+
+    def __call__(self, block: KSubmodularObjectiveData, *index: Any) -> None:
+        oracle = self._shared.oracle
+        if isinstance(oracle, Mapping):
+            if block.index() not in oracle:
+                raise ModelError(f"the mapping given as oracle has no entry for {block.name}")
+            oracle = oracle[block.index()]
+        function = declare(oracle, self._ground_set, self._types, self._monotone, self._shared.xi)
+        block._function, block._evaluator, block._cut_sources = function, _LazyEvaluator(function), set()
+        block.ground_set = _label_set(function.ground_set, "ground_set")
+        block.types = _label_set(function.types, "types")
+        block.x = pyo.Var(block.ground_set, block.types, within=pyo.Binary)
+        if len(block.x) != function.size:
+            raise ModelError(f"two (element, type) pairs of {block.name} give the same index of x")
+        block.eta = pyo.Var()
+        block.one_type = pyo.Constraint(block.ground_set, rule=_one_type)
+        block.needs_ks_solve = GuardParam(mutable=True)
+        block.guard = pyo.Constraint(expr=block.eta <= block.needs_ks_solve)
+
+
+class KSubmodularObjective(Block):
+    """A block whose variable `eta` is at most a k-submodular function of its binary variables `x[i, q]`.
+
+    Parameters
+    ----------
+    *index
+        Sets, for an indexed block.
+    oracle
+        A `ks.Oracle`, or a callable that takes one frozenset of elements for each type. For an indexed
+        block, also a mapping from index to oracle.
+    ground_set, types
+        For a callable: the labels of the elements, and those of the types or their number.
+    monotone
+        Whether no gain is ever negative. False is always correct, but gives weaker cuts.
+    xi
+        A lower bound on every gain: a number, or a mapping `(element, type) -> number`.
+
+    Examples
+    --------
+    >>> import pyomo.environ as pyo
+    >>> import pyomo_ksub as ks
+    >>> m = pyo.ConcreteModel()
+    >>> m.f = ks.KSubmodularObjective(oracle=lambda s: sum(s[0]) ** 0.5, ground_set=[4, 9], types=1)
+    >>> m.budget = pyo.Constraint(expr=sum(m.f.x.values()) <= 1)
+    >>> ks.solve(m).objective, m.f.selection()
+    (3.0, {0: frozenset({9})})
+    """
+
+    _ComponentDataClass = KSubmodularObjectiveData
+
+    def __new__(cls, *index: Any, **options: Any) -> Any:
+        if cls is KSubmodularObjective:
+            cls = IndexedKSubmodularObjective if index else ScalarKSubmodularObjective
+        return super().__new__(cls)
+
+    def __init__(
+        self,
+        *index: Any,
+        oracle: Any = None,
+        ground_set: Any = None,
+        types: Any = None,
+        monotone: bool = False,
+        xi: Any = None,
+        **block_options: Any,
+    ) -> None:
+        Block.__init__(self, *index, rule=_Builder(oracle, ground_set, types, monotone, xi), **block_options)
+
+
+class ScalarKSubmodularObjective(KSubmodularObjectiveData, KSubmodularObjective):
+    def __init__(self, **options: Any) -> None:
+        KSubmodularObjectiveData.__init__(self, component=self)
+        KSubmodularObjective.__init__(self, **options)
+        self._data[None] = self
+        self._index = None
+
+    display = ScalarBlock.display
+
+
+class IndexedKSubmodularObjective(KSubmodularObjective, IndexedBlock):
+    pass

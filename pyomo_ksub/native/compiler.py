@@ -1,0 +1,87 @@
+"""Compiling functions with numba, caching them on disk, and calling them by address."""
+
+import ctypes
+import functools
+import hashlib
+import types as python_types
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numba
+from llvmlite import ir
+from numba.core import types
+from numba.extending import intrinsic
+
+from .struct import Struct, address_of, type_of
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Sums may be reordered, which lets them vectorize. Infinities keep their meaning.
+_OPTIONS = {"error_model": "numpy", "fastmath": {"reassoc", "contract", "nsz"}}
+_COMPILED_FOLDERS = ("native", "kernels", "methods/search")
+
+
+def compiled(function: Function) -> Function:
+    """Mark a function for compilation on first use. It can then be called from compiled code only."""
+    return numba.njit(function, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)
+
+
+@functools.cache
+def _source_digest() -> str:
+    package = Path(__file__).parent.parent
+    files = sorted(file for folder in _COMPILED_FOLDERS for file in (package / folder).glob("*.py"))
+    return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()[:10]
+
+
+@functools.cache
+def machine_code(function: Any, signature: Any) -> Any:
+    """The C function for `function`, from the disk cache if it is there."""
+    source = getattr(function, "py_func", function)
+    # numba invalidates its cache on changes to the function's own file, not to the files of those it
+    # calls. It names cache files after the function, so the digest goes into the name.
+    copy = python_types.FunctionType(source.__code__, source.__globals__, closure=source.__closure__)
+    copy.__qualname__ = f"{source.__qualname__}_{_source_digest()}"
+    try:
+        return numba.cfunc(signature, cache=True, **_OPTIONS)(copy)
+    except (RuntimeError, OSError):  # nowhere to write a cache, or no source file to key it on
+        return numba.cfunc(signature, **_OPTIONS)(copy)
+
+
+def bind(function: Callable[..., int], struct: Struct) -> Callable[[int], int]:
+    """`function(struct, number) -> int` as a Python callable that releases the GIL."""
+    code = machine_code(function, types.int64(type_of(struct), types.int64))
+    prototype = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_void_p, ctypes.c_int64)
+    return functools.partial(prototype(code.address), address_of(struct))
+
+
+def _caller(result: Any) -> Any:
+    @intrinsic
+    def call(typing_context: Any, function: Any, state: Any, argument: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            pointer = ir.IntType(8).as_pointer()
+            returned = ir.VoidType() if result is types.void else context.get_value_type(result)
+            prototype = ir.FunctionType(returned, [pointer, values[2].type])
+            target = builder.inttoptr(values[0], prototype.as_pointer())
+            value = builder.call(target, [builder.inttoptr(values[1], pointer), values[2]])
+            return context.get_dummy_value() if result is types.void else value
+
+        passed = types.int64 if isinstance(argument, types.Integer) else argument
+        return result(types.int64, types.int64, passed), generate
+
+    return call
+
+
+# From compiled code: call(function address, state address, pair or batch).
+call = _caller(types.void)
+call_for_float = _caller(types.float64)
+
+
+@intrinsic
+def lowest_bit(typing_context: Any, word: Any) -> Any:
+    """The position of the lowest set bit of a non-zero word."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.cttz(values[0], ir.IntType(1)(1))
+
+    return types.int64(types.int64), generate

@@ -1,0 +1,74 @@
+"""The protocol between the search and an oracle's compiled state."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numba.core import types
+
+from ..arrays import Floats, Ints
+from .compiler import machine_code
+from .struct import Struct, address_of, type_of
+
+# The columns of a linked kernel. An address of zero means that the function is not offered.
+STATE, ADD, REMOVE, GAINS, FOCUS, RELAX = range(6)
+
+
+class Batch(Struct):
+    """A question to a kernel about the candidates `pairs[:count]`. The other arrays are indexed by pair."""
+
+    pairs: Ints
+    out: Floats
+    point: Floats
+    stiffness: Floats
+    count: int = 0
+
+
+def new_batch(size: int) -> Batch:
+    return Batch(
+        pairs=np.zeros(size, np.uint32), out=np.zeros(size), point=np.zeros(size), stiffness=np.zeros(size)
+    )
+
+
+@dataclass(frozen=True)
+class Kernel:
+    """An oracle's incremental state, which holds a selection S, and the compiled functions on it.
+
+    Attributes
+    ----------
+    new_state
+        Makes a state with S empty. Each thread makes its own; they may share read-only arrays.
+    add, remove
+        `(state, pair)`. `remove` always undoes the latest `add`.
+    gains
+        `(state, batch)` writes each candidate's gain at S to `batch.out`.
+    relax
+        Optional. `(state, batch) -> constant` writes slopes to `batch.out` such that
+        `f(S + T) - f(S) <= constant + sum of the slopes of T` for every set T of candidates. Successive
+        calls should make this tighter at the fractional selection `batch.point`.
+    focus
+        Goes with `relax`. `(state, batch)` precedes each run of `relax` calls on the same candidates, and
+        writes to `batch.stiffness` roughly how far each slope falls as its pair goes from 0 to 1.
+    """
+
+    new_state: Callable[[], Struct]
+    add: Callable[[Any, int], None]
+    remove: Callable[[Any, int], None]
+    gains: Callable[[Any, Batch], None]
+    focus: Callable[[Any, Batch], None] | None = None
+    relax: Callable[[Any, Batch], float] | None = None
+
+
+def link(kernel: Kernel, state: Struct) -> Ints:
+    """The addresses of a state and its kernel's functions. The caller keeps the state alive."""
+    own, batch = type_of(state), type_of(new_batch(0))
+    functions = [
+        (kernel.add, types.void(own, types.int64)),
+        (kernel.remove, types.void(own, types.int64)),
+        (kernel.gains, types.void(own, batch)),
+        (kernel.focus, types.void(own, batch)),
+        (kernel.relax, types.float64(own, batch)),
+    ]
+    code = [machine_code(function, signature).address if function else 0 for function, signature in functions]
+    return np.array([address_of(state), *code], dtype=np.int64)

@@ -1,0 +1,160 @@
+"""The state of one solve that every method shares: the clock, the best solution and the bound.
+
+Everything here maximizes. A method reports as it goes, so it can be stopped at any point by an exception.
+"""
+
+import math
+import threading
+import time
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from concurrent.futures import Future, wait
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import numpy as np
+
+from . import tolerances
+from .arrays import Floats, Ints
+from .evaluator import Evaluator
+from .problem import Problem
+from .result import Progress
+
+if TYPE_CHECKING:
+    from .parallel.pool import Pool
+
+Answer = TypeVar("Answer")
+_MOST_HISTORY = 2000
+
+
+class OutOfTime(Exception):
+    pass
+
+
+class Unbounded(Exception):
+    """The linear part of the model has a ray, so the model is unbounded if it is feasible at all."""
+
+
+@dataclass(frozen=True)
+class Settings:
+    rel_gap: float = 1e-6
+    threads: int | None = None
+    strengthen: bool = True
+    solver: Any = "auto"
+    solver_options: Mapping[str, Any] = field(default_factory=dict)
+
+
+class Clock:
+    def __init__(self, limit: float | None) -> None:
+        self._start = time.perf_counter()
+        self.limit = math.inf if limit is None else limit
+
+    @property
+    def elapsed(self) -> float:
+        return time.perf_counter() - self._start
+
+    @property
+    def remaining(self) -> float:
+        return max(self.limit - self.elapsed, 0.0)
+
+    def check(self) -> None:
+        if self.elapsed >= self.limit:
+            raise OutOfTime
+
+    @contextmanager
+    def suspended(self) -> Iterator[None]:
+        """For the one oracle call that must follow a find, even past the limit."""
+        limit, self.limit = self.limit, math.inf
+        try:
+            yield
+        finally:
+            self.limit = limit
+
+    def wait_for(self, work: Callable[[], Answer], daemon: bool = False) -> Answer:
+        """Do work that cannot be interrupted, such as compiling, while still heeding limits and Ctrl-C."""
+        future: Future[Answer] = Future()
+
+        def fulfil() -> None:
+            try:
+                future.set_result(work())
+            except BaseException as error:
+                future.set_exception(error)
+
+        # No daemon by default: a compilation that outlasts the solve should still reach the cache.
+        threading.Thread(target=fulfil, name="ksub-setup", daemon=daemon).start()
+        while not wait([future], timeout=0.05).done:
+            self.check()
+        return future.result()
+
+
+class Run:
+    def __init__(self, problem: Problem, settings: Settings, clock: Clock) -> None:
+        self.problem, self.settings, self.clock = problem, settings, clock
+        self.evaluators = [Evaluator(block.function, clock.check) for block in problem.blocks]
+        self.pool: Pool | None = None
+        self.precision = tolerances.EXACT_PRECISION
+        self.method = ""
+        self.solver: str | None = None
+        self.solution: Floats | None = None
+        self.bound = math.inf
+        self.cuts = self.nodes = 0
+        self.history: list[Progress] = []
+
+    @cached_property
+    def units(self) -> tolerances.Units:
+        return tolerances.measure(self.problem, self.evaluators)
+
+    @cached_property
+    def own_rows(self) -> tolerances.OwnRows:
+        return tolerances.own_rows(self.problem, self.units)
+
+    @property
+    def gap(self) -> tolerances.Gap:
+        return tolerances.Gap.of(self.settings.rel_gap, self.precision, self.units)
+
+    def worth(self, values: Floats) -> float:
+        return float(self.problem.linear.objective @ values + self.problem.constant)
+
+    @property
+    def best(self) -> float:
+        return -math.inf if self.solution is None else self.worth(self.solution)
+
+    @property
+    def is_closed(self) -> bool:
+        """Whether the solution is proved optimal, or the model infeasible."""
+        if self.solution is None or math.isinf(self.bound):
+            return self.bound == -math.inf
+        # The margin covers a best value that was summed from gains before the oracle confirmed it.
+        return self.bound - self.best <= self.gap.allowed(self.best) + 0.5 * self.gap.absolute
+
+    def point(self, selections: Sequence[Ints]) -> Floats:
+        """The columns' values for one selection a block, with eta at the oracle's value."""
+        values = np.zeros(len(self.problem.linear.lower))
+        for block, evaluator, chosen in zip(self.problem.blocks, self.evaluators, selections, strict=True):
+            values[block.first + chosen] = 1.0
+            values[block.eta] = evaluator.value(chosen)
+        return values
+
+    def offer(self, values: Floats) -> None:
+        """Take a feasible solution if it is the best so far."""
+        if self.worth(values) > self.best:
+            self.solution = values
+            self._record()
+
+    def prove(self, bound: float) -> None:
+        """Take note that no solution is worth more than this or than the best one."""
+        if bound < self.bound:
+            self.bound = float(bound)
+            self._record()
+
+    def progress(self) -> Progress:
+        """The state now, in the sense of the user's objective."""
+        sense, best = self.problem.sense, self.best
+        objective = None if best == -math.inf else sense * best + 0.0
+        return Progress(self.clock.elapsed, objective, sense * max(self.bound, best) + 0.0)
+
+    def _record(self) -> None:
+        if len(self.history) >= _MOST_HISTORY:
+            del self.history[1::2]
+        self.history.append(self.progress())

@@ -1,0 +1,167 @@
+"""The entry point: compile the model, choose a method, run it, load the solution."""
+
+import importlib
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from .errors import ModelError
+from .modeling.compile import Compiled, compile_model
+from .modeling.rules import objective_sense
+from .parallel.batches import RemoteOracle
+from .parallel.pool import Pool
+from .reporting import reporting
+from .result import Progress, Result, Status
+from .run import Clock, OutOfTime, Run, Settings, Unbounded
+
+_METHODS = ("auto", "search", "branch_and_cut", "dcg", "greedy", "exhaustive")
+
+
+def solve(
+    model: Any,
+    *,
+    method: str = "auto",
+    solver: Any = "auto",
+    time_limit: float | None = None,
+    rel_gap: float = 1e-6,
+    threads: int | None = None,
+    strengthen: bool = True,
+    tee: bool = False,
+    progress: bool | None = None,
+    solver_options: Mapping[str, Any] | None = None,
+    executor: Any = None,
+) -> Result:
+    """Solve a Pyomo model that holds `KSubmodularObjective` blocks, and load the best solution into it.
+
+    Parameters
+    ----------
+    method
+        "auto", "search", "branch_and_cut", "dcg", "greedy" or "exhaustive".
+    solver
+        "auto", "gurobi", "scip" or "highs"; for "dcg" also any Pyomo MIP solver, by name or as an object.
+    time_limit
+        Seconds of wall time, set-up included.
+    rel_gap
+        The relative gap at which a solution counts as optimal.
+    threads
+        For the search and the MIP solver. All cores by default.
+    strengthen
+        False makes "dcg" and "branch_and_cut" use the published cuts and nothing else.
+    tee
+        Print a log on standard output.
+    progress
+        Show a bar on standard error. By default there is one on a terminal or in a notebook.
+    solver_options
+        Parameters of the MIP solver, by its own names.
+    executor
+        A `dask.distributed.Client` or a `concurrent.futures.Executor` for oracle calls and subtrees.
+
+    Raises
+    ------
+    ModelError, OracleError, SolverError
+        The model is then left as it was.
+    """
+    _check_arguments(method, time_limit, rel_gap, threads, solver_options)
+    settings = Settings(float(rel_gap), threads, strengthen, solver, dict(solver_options or {}))
+    attempt = _Attempt(method, settings, Clock(time_limit))
+    with reporting(attempt.look, progress, tee):
+        status = attempt.perform(model, executor)
+    result = attempt.finish(status)
+    if tee:
+        print(result)
+    return result
+
+
+def _check_arguments(method: Any, time_limit: Any, rel_gap: Any, threads: Any, options: Any) -> None:
+    if method not in _METHODS:
+        raise ModelError(f"unknown method {method!r}; choose from {', '.join(map(repr, _METHODS))}")
+    if time_limit is not None and not (isinstance(time_limit, Real) and float(time_limit) >= 0):
+        raise ModelError(f"time_limit must be None or seconds, at least 0, not {time_limit!r}")
+    if not (isinstance(rel_gap, Real) and 0 <= float(rel_gap) < 1):
+        raise ModelError(f"rel_gap must be at least 0 and below 1, not {rel_gap!r}")
+    if threads is not None and not (isinstance(threads, Integral) and int(threads) >= 1):
+        raise ModelError(f"threads must be None or a positive integer, not {threads!r}")
+    if options is not None and not isinstance(options, Mapping):
+        raise ModelError(f"solver_options must be a mapping from name to value, not {options!r}")
+
+
+class _Attempt:
+    def __init__(self, method: str, settings: Settings, clock: Clock) -> None:
+        self._method, self._settings, self._clock = method, settings, clock
+        self._compiled: Compiled | None = None
+        self._run: Run | None = None
+        self._sense = 1
+
+    def look(self) -> tuple[Progress, tuple[int, int, int]]:
+        run = self._run
+        if run is None:
+            return Progress(self._clock.elapsed, None, self._sense * math.inf), (0, 0, 0)
+        return run.progress(), (run.nodes, run.cuts, sum(evaluator.calls for evaluator in run.evaluators))
+
+    def perform(self, model: Any, executor: Any) -> Status:
+        try:
+            self._sense = objective_sense(model)
+            self._compiled = compile_model(model, self._clock.check)
+            run = self._run = Run(self._compiled.problem, self._settings, self._clock)
+            if executor is not None:
+                run.pool = Pool(executor)
+                for evaluator in run.evaluators:
+                    evaluator.remote = RemoteOracle(evaluator.function, run.pool, self._clock.check)
+            try:
+                self._apply_method(run)
+            except Unbounded:
+                return self._unbounded_or_infeasible(run)
+            self._confirm(run)
+            return self._status(run, Status.FEASIBLE)
+        except OutOfTime:
+            return Status.TIME_LIMIT if self._run is None else self._status(self._run, Status.TIME_LIMIT)
+        except KeyboardInterrupt:
+            return Status.INTERRUPTED
+
+    def _apply_method(self, run: Run) -> None:
+        run.method = self._method
+        importlib.import_module(f".methods.{self._method}", __package__).solve(run)
+
+    @staticmethod
+    def _confirm(run: Run) -> None:
+        if run.solution is not None:
+            for block, evaluator in zip(run.problem.blocks, run.evaluators, strict=True):
+                evaluator.confirm(block.chosen(run.solution))
+
+    @staticmethod
+    def _status(run: Run, if_open: Status) -> Status:
+        if run.solution is None:
+            return Status.INFEASIBLE if run.is_closed else Status.TIME_LIMIT
+        return Status.OPTIMAL if run.is_closed and run.method != "greedy" else if_open
+
+    def _unbounded_or_infeasible(self, run: Run) -> Status:
+        linear = replace(run.problem.linear, objective=np.zeros_like(run.problem.linear.objective))
+        probe = Run(replace(run.problem, linear=linear), self._settings, self._clock)
+        probe.evaluators, run.solution, run.bound = run.evaluators, None, math.inf
+        self._apply_method(probe)
+        if probe.solution is not None:
+            return Status.UNBOUNDED
+        if probe.is_closed:
+            run.prove(-math.inf)
+        return self._status(run, Status.TIME_LIMIT)
+
+    def finish(self, status: Status) -> Result:
+        run, (state, (nodes, cuts, calls)) = self._run, self.look()
+        if self._compiled is not None and run is not None and run.solution is not None:
+            self._compiled.load(run.solution)
+        return Result(
+            status=status,
+            objective=state.objective,
+            bound=state.bound,
+            cuts=cuts,
+            nodes=nodes,
+            oracle_calls=calls,
+            seconds=self._clock.elapsed,
+            method=run.method if run else self._method,
+            solver=run.solver if run else None,
+            history=[*(run.history if run else []), state],
+        )

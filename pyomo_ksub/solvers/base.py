@@ -1,0 +1,94 @@
+"""What the cut methods need of a MIP solver."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from enum import Enum, auto
+from typing import Any, ClassVar, NamedTuple, Protocol
+
+from ..arrays import Floats, Ints
+from ..errors import SolverError
+from ..problem import LinearModel
+from ..run import Settings
+
+
+class Row(NamedTuple):
+    """`values . v[columns] <= upper`."""
+
+    columns: Ints
+    values: Floats
+    upper: float
+
+
+class Ending(Enum):
+    OPTIMAL = auto()
+    INFEASIBLE = auto()
+    UNBOUNDED = auto()  # or infeasible, where the solver cannot tell
+    LIMIT = auto()
+
+
+@dataclass
+class Outcome:
+    ending: Ending
+    bound: float = math.inf
+    points: list[Floats] = field(default_factory=list)  # the best first
+    nodes: int = 0
+
+
+class LazyCuts(Protocol):
+    """Either method may raise, after which the solver must stop and its outcome counts for nothing."""
+
+    separates_fractional: bool
+
+    def at_integer(self, values: Floats, adding: bool) -> list[Row]:
+        """The rows that the point violates; none if it is feasible. `adding` says that they will be used."""
+
+    def at_fractional(self, values: Floats) -> list[Row]: ...
+
+
+class Solver:
+    """One model in one solver, kept across solves."""
+
+    name: str
+    has_lazy_cuts: ClassVar[bool] = False
+    is_interruptible: ClassVar[bool] = True
+
+    def __init__(self, model: LinearModel, settings: Settings) -> None:
+        # Written during a solve, and read from another thread.
+        self.bound = math.inf
+        self.nodes = 0
+
+    def add_row(self, row: Row) -> None:
+        raise NotImplementedError
+
+    def solve(self, start: Floats | None, gap: float, seconds: float, lazy: LazyCuts | None) -> Outcome:
+        """Maximize until the bound is within `gap`, which is absolute, of the best point."""
+        raise NotImplementedError
+
+    def interrupt(self) -> None:
+        """Ask a running solve to stop. Called from another thread."""
+
+    def close(self) -> None:
+        return None
+
+
+def finite_or_none(bound: float) -> float | None:
+    return float(bound) if math.isfinite(bound) else None
+
+
+def apply_options(solver: str, options: Mapping[str, Any], setter: Callable[[str, Any], Any]) -> None:
+    for name, value in options.items():
+        try:
+            setter(name, value)
+        except SolverError:
+            raise
+        except Exception as error:
+            raise SolverError(f"{solver} does not accept the option {name!r} = {value!r}: {error}") from error
+
+
+def refused_option(name: str, why: str) -> SolverError:
+    return SolverError(f"the solver option {name!r} is refused: {why}, and a wrong answer could be called optimal")
+
+
+DISABLES_CUTS = "it would switch off or undermine the lazy cuts"
+CUTS_OFF = "it would discard solutions or integrality in the rescaled master problem"

@@ -1,0 +1,101 @@
+"""Running a solver on a helper thread, while its callbacks' work stays on the calling one.
+
+Solvers swallow exceptions raised in callbacks and take over Ctrl-C. This way the user's oracle never runs
+inside a solver: its errors, time limits and KeyboardInterrupt all unwind as ordinary Python.
+"""
+
+import queue
+import signal
+import threading
+import time
+from collections.abc import Callable
+from concurrent.futures import Future
+from typing import Any
+
+from ..arrays import Floats
+from .base import LazyCuts, Outcome, Row, Solver
+
+_POLL = 0.03
+_PATIENCE = 0.5  # a solver deep in one LP may not stop in time; it is then left to end by itself
+
+
+class Abandoned(Exception):
+    """Raised in a callback once the calling thread has stopped listening."""
+
+
+class Courier:
+    def __init__(self, solver: Solver) -> None:
+        self._solver = solver
+        self._work: queue.SimpleQueue[Callable[[], None] | None] = queue.SimpleQueue()
+        self._requests: queue.SimpleQueue[Callable[[], Any] | None] = queue.SimpleQueue()
+        self._replies: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        self._abandoned = False
+        self._lazy: Any = None
+        self.separates_fractional = False
+        # One thread for all solves, since HiGHS ties its workers to the thread that first ran it.
+        self._thread = threading.Thread(target=self._serve, name="ksub-solver", daemon=True)
+        self._thread.start()
+
+    def _serve(self) -> None:
+        while (work := self._work.get()) is not None:
+            work()
+        self._solver.close()
+
+    def close(self) -> None:
+        self._abandoned = True
+        self._replies.put(Abandoned)
+        self._work.put(None)
+        give_up = time.monotonic() + _PATIENCE
+        self._thread.join(0.001)
+        while self._thread.is_alive() and time.monotonic() < give_up:
+            self._solver.interrupt()
+            self._thread.join(0.01)
+
+    def _ask(self, request: Callable[[], list[Row]]) -> list[Row]:
+        if not self._abandoned:
+            self._requests.put(request)
+            if (reply := self._replies.get()) is not Abandoned:
+                return reply
+        raise Abandoned
+
+    def at_integer(self, values: Floats, adding: bool) -> list[Row]:
+        return self._ask(lambda: self._lazy.at_integer(values, adding))
+
+    def at_fractional(self, values: Floats) -> list[Row]:
+        return self._ask(lambda: self._lazy.at_fractional(values))
+
+    def solve(
+        self, start: Floats | None, gap: float, seconds: float, lazy: LazyCuts | None, watch: Callable[[], None]
+    ) -> Outcome:
+        """`watch` runs between callbacks, and at least 30 times a second. It raises to stop the solve."""
+        if not self._solver.is_interruptible:
+            return self._solver.solve(start, gap, seconds, lazy)
+        outcome: Future[Outcome] = Future()
+        self._lazy, self.separates_fractional = lazy, lazy is not None and lazy.separates_fractional
+
+        def work() -> None:
+            try:
+                outcome.set_result(self._solver.solve(start, gap, seconds, lazy and self))
+            except BaseException as error:
+                outcome.set_exception(error)
+            self._requests.put(None)
+
+        self._work.put(work)
+        while True:
+            try:
+                request = self._requests.get(timeout=_POLL)
+            except queue.Empty:
+                _reclaim_ctrl_c()
+            else:
+                if request is None:
+                    return outcome.result()
+                _reclaim_ctrl_c()
+                self._replies.put(request())
+            watch()
+
+
+def _reclaim_ctrl_c() -> None:
+    """Gurobi installs a handler of its own, which would not stop a slow oracle."""
+    handler = signal.getsignal(signal.SIGINT)
+    if handler is not None and threading.current_thread() is threading.main_thread():
+        signal.signal(signal.SIGINT, handler)

@@ -1,0 +1,99 @@
+"""HiGHS, through highspy. It has no lazy cuts, so it serves the outer loop only."""
+
+from typing import Any
+
+import highspy
+import numpy as np
+
+from ..arrays import Floats
+from ..errors import SolverError
+from ..problem import LinearModel
+from ..run import Settings
+from .base import CUTS_OFF, Ending, LazyCuts, Outcome, Row, Solver, apply_options, refused_option
+
+_Status = highspy.HighsModelStatus
+_DEFAULTS = {
+    "output_flag": False,
+    "mip_rel_gap": 0.0,
+    "mip_feasibility_tolerance": 1e-8,
+    "primal_feasibility_tolerance": 1e-8,
+    "dual_feasibility_tolerance": 1e-9,
+    "mip_improving_solution_save": True,
+}
+_ENDINGS = {
+    _Status.kOptimal: Ending.OPTIMAL,
+    _Status.kInfeasible: Ending.INFEASIBLE,
+    _Status.kUnbounded: Ending.UNBOUNDED,
+    _Status.kUnboundedOrInfeasible: Ending.UNBOUNDED,
+    _Status.kTimeLimit: Ending.LIMIT,
+    _Status.kIterationLimit: Ending.LIMIT,
+    _Status.kSolutionLimit: Ending.LIMIT,
+    _Status.kObjectiveTarget: Ending.LIMIT,
+    _Status.kInterrupt: Ending.LIMIT,
+}
+
+
+class Highs(Solver):
+    name = "highs"
+
+    def __init__(self, model: LinearModel, settings: Settings) -> None:
+        super().__init__(model, settings)
+        self._highs = highs = highspy.Highs()
+        self._options, self._stop = settings.solver_options, False
+        threads = {"threads": settings.threads} if settings.threads else {}
+        apply_options("HiGHS", _DEFAULTS | threads | dict(self._options), self._set)
+        self._columns, self._is_mip = len(model.lower), bool(model.integer.any())
+        every, matrix = np.arange(self._columns, dtype=np.int32), model.matrix
+        highs.addVars(self._columns, model.lower, model.upper)
+        highs.changeColsCost(self._columns, every, model.objective)
+        highs.changeColsIntegrality(self._columns, every, model.integer.astype(np.uint8))
+        highs.changeObjectiveSense(highspy.ObjSense.kMaximize)
+        sides = (matrix.shape[0], model.row_lower, model.row_upper)
+        self._require(highs.addRows(*sides, matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data))
+        highs.cbMipInterrupt.subscribe(self._poll)
+
+    @staticmethod
+    def _require(status: Any) -> None:
+        if status == highspy.HighsStatus.kError:
+            raise SolverError("HiGHS rejected a row; its coefficients may span too many orders of magnitude")
+
+    def _set(self, name: str, value: Any) -> None:
+        if name in ("objective_bound", "solve_relaxation"):
+            raise refused_option(name, CUTS_OFF)
+        if self._highs.setOptionValue(name, value) == highspy.HighsStatus.kError:
+            raise ValueError("unknown name or invalid value")
+
+    def _poll(self, event: Any) -> None:
+        self.nodes = event.data_out.mip_node_count
+        if self.nodes:
+            self.bound = event.data_out.mip_dual_bound
+        event.interrupt(self._stop)
+
+    def add_row(self, row: Row) -> None:
+        columns = row.columns.astype(np.int32)
+        self._require(self._highs.addRow(-highspy.kHighsInf, row.upper, len(columns), columns, row.values))
+
+    def interrupt(self) -> None:
+        self._stop = True
+
+    def close(self) -> None:
+        self._highs.clearCallbacks()
+
+    def solve(self, start: Floats | None, gap: float, seconds: float, lazy: LazyCuts | None) -> Outcome:
+        highs = self._highs
+        highs.setOptionValue("time_limit", min(seconds, float(self._options.get("time_limit", seconds))))
+        highs.setOptionValue("mip_abs_gap", float(self._options.get("mip_abs_gap", gap)))
+        if start is not None:
+            highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
+        highs.run()
+        status, info = highs.getModelStatus(), highs.getInfo()
+        if status not in _ENDINGS:
+            raise SolverError(f"HiGHS failed: {highs.modelStatusToString(status)}")
+        outcome = Outcome(_ENDINGS[status], nodes=max(info.mip_node_count, 0))
+        if outcome.ending in (Ending.OPTIMAL, Ending.LIMIT):
+            if self._is_mip or outcome.ending is Ending.OPTIMAL:
+                outcome.bound = info.mip_dual_bound if self._is_mip else info.objective_function_value
+            if info.primal_solution_status == highspy.kSolutionStatusFeasible:
+                found = [highs.getSolution(), *highs.getSavedMipSolutions()[-2:-5:-1]]
+                outcome.points = [np.array(solution.col_value) for solution in found]
+        return outcome

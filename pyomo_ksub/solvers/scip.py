@@ -1,0 +1,194 @@
+"""SCIP, through PySCIPOpt."""
+
+import contextlib
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pyscipopt as scip
+from pyscipopt import SCIP_EVENTTYPE, SCIP_PARAMSETTING, SCIP_RESULT, SCIP_STAGE
+
+from ..arrays import Floats
+from ..errors import SolverError
+from ..problem import LinearModel
+from ..run import Settings
+from .base import DISABLES_CUTS, Ending, LazyCuts, Outcome, Row, Solver, apply_options, finite_or_none, refused_option
+
+_HANDLER = "ksub"
+_LAST = -4_000_000  # a negative priority lets integrality be enforced first
+_DEFAULTS = {"misc/catchctrlc": False, "numerics/feastol": 1e-8, "numerics/dualfeastol": 1e-8}
+# SCIP cannot see the cuts still to come, so it would find symmetries and independent parts that are not there.
+_BLIND_TO_CUTS = {"misc/usesymmetry": 0, "constraints/components/maxprerounds": 0, "constraints/components/propfreq": -1}
+_ENDINGS = {
+    "optimal": Ending.OPTIMAL,
+    "gaplimit": Ending.OPTIMAL,
+    "infeasible": Ending.INFEASIBLE,
+    "unbounded": Ending.UNBOUNDED,
+    "inforunbd": Ending.UNBOUNDED,
+}
+
+
+class Scip(Solver):
+    name = "scip"
+    has_lazy_cuts = True
+
+    def __init__(self, model: LinearModel, settings: Settings) -> None:
+        super().__init__(model, settings)
+        self.model = native = scip.Model()
+        native.hideOutput("display/verblevel" not in settings.solver_options)
+        columns = zip(model.lower.tolist(), model.upper.tolist(), model.objective.tolist(), model.integer, strict=True)
+        self.variables = [
+            native.addVar(vtype="I" if integer else "C", lb=finite_or_none(lower), ub=finite_or_none(upper), obj=cost)
+            for lower, upper, cost, integer in columns
+        ]
+        native.setMaximize()
+        matrix = model.matrix
+        for row, (lower, upper) in enumerate(zip(model.row_lower.tolist(), model.row_upper.tolist(), strict=True)):
+            span = slice(*matrix.indptr[row : row + 2])
+            if lower > -math.inf or upper < math.inf:
+                total = self._sum(matrix.indices[span], matrix.data[span])
+                native.addCons(scip.ExprCons(total, lhs=finite_or_none(lower), rhs=finite_or_none(upper)))
+        native.includeEventhdlr(_Watcher(self), "ksub_watch", "reports the bound")
+        self._options = settings.solver_options
+        self.error: BaseException | None = None
+        self._is_running = False
+
+    def _sum(self, columns: Any, values: Floats) -> Any:
+        terms = zip(columns.tolist(), values.tolist(), strict=True)
+        return scip.Expr({scip.scip.Term(self.variables[column]): value for column, value in terms})
+
+    def _unsolve(self) -> None:
+        if self.model.getStage() != SCIP_STAGE.PROBLEM:
+            self.model.freeTransform()
+
+    def add_row(self, row: Row) -> None:
+        self._unsolve()
+        self.add_constraint(row)
+
+    def add_constraint(self, row: Row, **flags: bool) -> None:
+        self.model.addCons(scip.ExprCons(self._sum(row.columns, row.values), rhs=row.upper), **flags)
+
+    def interrupt(self) -> None:
+        if self._is_running:
+            with contextlib.suppress(Exception):  # refused at some stages; the caller asks again
+                self.model.interruptSolve()
+
+    def close(self) -> None:
+        self.model.freeProb()
+
+    def _set(self, name: str, value: Any) -> None:
+        if name.startswith(f"constraints/{_HANDLER}/") or value != _BLIND_TO_CUTS.get(name, value):
+            raise refused_option(name, DISABLES_CUTS)
+        self.model.setParam(name, value)
+
+    def _configure(self, gap: float, seconds: float, lazy: LazyCuts | None) -> None:
+        model = self.model
+        if lazy is not None:
+            model.includeConshdlr(
+                _Handler(self, lazy), _HANDLER, "eta <= f(x)", enfopriority=_LAST, chckpriority=_LAST,
+                sepafreq=1 if lazy.separates_fractional else -1, needscons=False,
+            )  # fmt: skip
+            model.setPresolve(SCIP_PARAMSETTING.OFF)
+            model.setHeuristics(SCIP_PARAMSETTING.OFF)
+            model.setSeparating(SCIP_PARAMSETTING.OFF)
+            model.setParams({"branching/pscost/priority": 10**6, "separating/maxrounds": 1, "separating/maxroundsroot": 50})
+            model.setParam(f"constraints/{_HANDLER}/sepafreq", 1 if lazy.separates_fractional else -1)
+        seconds = min(seconds, float(self._options.get("limits/time", seconds)), 1e20)
+        options = _DEFAULTS | _BLIND_TO_CUTS | {"limits/absgap": gap} | dict(self._options) | {"limits/time": seconds}
+        apply_options("SCIP", options, self._set)
+
+    def solve(self, start: Floats | None, gap: float, seconds: float, lazy: LazyCuts | None) -> Outcome:
+        model = self.model
+        self._unsolve()
+        self._configure(gap, seconds, lazy)
+        if start is not None:
+            solution = model.createSol()
+            for variable, value in zip(self.variables, start.tolist(), strict=True):
+                model.setSolVal(solution, variable, value)
+            model.addSol(solution)
+        self._is_running = True
+        try:
+            model.optimizeNogil()
+        except Exception as error:
+            raise SolverError(f"SCIP failed: {error}") from self.error or error
+        finally:
+            self._is_running = False
+        if self.error is not None:
+            raise self.error
+        outcome = Outcome(_ENDINGS.get(model.getStatus(), Ending.LIMIT), nodes=model.getNTotalNodes())
+        if outcome.ending in (Ending.OPTIMAL, Ending.LIMIT):
+            outcome.bound = model.getDualbound()
+            outcome.points = [self.values_at(solution) for solution in model.getSols()[:4]]
+        return outcome
+
+    def values_at(self, solution: Any) -> Floats:
+        return np.array([self.model.getSolVal(solution, variable) for variable in self.variables])
+
+
+class _Watcher(scip.Eventhdlr):
+    def __init__(self, solver: Scip) -> None:
+        self.solver = solver
+
+    def eventinit(self) -> None:
+        self.model.catchEvent(SCIP_EVENTTYPE.NODEFOCUSED, self)
+
+    def eventexec(self, event: Any) -> None:
+        if self.solver.error is None:
+            self.solver.bound, self.solver.nodes = self.model.getDualbound(), self.model.getNTotalNodes()
+
+
+class _Handler(scip.Conshdlr):
+    def __init__(self, solver: Scip, lazy: LazyCuts) -> None:
+        self.solver, self.lazy = solver, lazy
+
+    def _safely(self, decide: Callable[[], Any], on_error: Any = SCIP_RESULT.INFEASIBLE) -> dict[str, Any]:
+        """An exception must not escape into SCIP, and CUTOFF after one would pass for a proof."""
+        try:
+            if self.solver.error is None:
+                return {"result": decide()}
+        except BaseException as error:
+            self.solver.error = error
+        self.solver.interrupt()
+        return {"result": on_error}
+
+    def _judge(self, solution: Any, if_violated: Any) -> Any:
+        violated = self.lazy.at_integer(self.solver.values_at(solution), adding=False)
+        return if_violated if violated else SCIP_RESULT.FEASIBLE
+
+    def _enforce(self) -> Any:
+        rows = self.lazy.at_integer(self.solver.values_at(None), adding=True)
+        for row in rows:
+            self.solver.add_constraint(row, check=False, propagate=False, removable=True)
+        return SCIP_RESULT.CONSADDED if rows else SCIP_RESULT.FEASIBLE
+
+    def _separate(self) -> Any:
+        model, rows = self.model, self.lazy.at_fractional(self.solver.values_at(None))
+        for columns, values, upper in rows:
+            cut = model.createEmptyRowUnspec(lhs=None, rhs=upper, local=False)
+            model.cacheRowExtensions(cut)
+            for column, value in zip(columns.tolist(), values.tolist(), strict=True):
+                model.addVarToRow(cut, self.solver.variables[column], value)
+            model.flushRowExtensions(cut)
+            is_infeasible = model.addCut(cut, forcecut=True)
+            model.releaseRow(cut)
+            if is_infeasible:
+                return SCIP_RESULT.CUTOFF
+        return SCIP_RESULT.SEPARATED if rows else SCIP_RESULT.DIDNOTFIND
+
+    def conscheck(self, constraints: Any, solution: Any, *flags: Any) -> dict[str, Any]:
+        return self._safely(lambda: self._judge(solution, SCIP_RESULT.INFEASIBLE))
+
+    def consenfolp(self, *context: Any) -> dict[str, Any]:
+        return self._safely(self._enforce)
+
+    def consenfops(self, *context: Any) -> dict[str, Any]:
+        return self._safely(lambda: self._judge(None, SCIP_RESULT.SOLVELP))
+
+    def conssepalp(self, *context: Any) -> dict[str, Any]:
+        return self._safely(self._separate, on_error=SCIP_RESULT.DIDNOTRUN)
+
+    def conslock(self, constraint: Any, kind: Any, positive: int, negative: int) -> None:
+        # Both ways, so that no dual reduction fixes a variable that a later cut depends on.
+        for variable in self.solver.variables:
+            self.model.addVarLocksType(variable, kind, positive + negative, positive + negative)
