@@ -3,7 +3,8 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from .errors import DataError, KSubError, ModelError, NotKSubmodularError, OracleError, SolverError
+from .checking import OracleReport, Violation, check_oracle
+from .errors import DataError, DataWarning, KSubError, ModelError, NotKSubmodularError, OracleError, SolverError
 from .modeling import plugin as _plugin  # noqa: F401  (registers the solver)
 from .modeling import relax as _relax  # noqa: F401  (registers the transformation)
 from .modeling.block import KSubmodularObjective
@@ -17,15 +18,19 @@ if TYPE_CHECKING:
 __all__ = [
     "CompactModel",
     "DataError",
+    "DataWarning",
     "KSubError",
     "KSubmodularObjective",
     "ModelError",
     "NotKSubmodularError",
     "Oracle",
     "OracleError",
+    "OracleReport",
     "Result",
     "SolverError",
     "Status",
+    "Violation",
+    "check_oracle",
     "data",
     "native",
     "oracles",

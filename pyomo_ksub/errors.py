@@ -37,3 +37,7 @@ class NotKSubmodularError(OracleError):
     def __init__(self, message: str, sets: Sequence[KSet] = ()) -> None:
         super().__init__(message)
         self.sets = tuple(sets)
+
+
+class DataWarning(UserWarning):
+    """Something was dropped, filled or assumed while reading data."""

@@ -1,0 +1,71 @@
+"""The flags, messages and output that all the examples share."""
+
+import argparse
+import json
+import math
+import sys
+import warnings
+
+import pyomo_ksub as ks
+
+
+class Parser(argparse.ArgumentParser):
+    def error(self, message):
+        self.exit(2, f"error: {message}\n")
+
+
+def count(text):
+    if not text.isdigit():
+        raise argparse.ArgumentTypeError(f"expected a whole number of 0 or more, not {text!r}")
+    return int(text)
+
+
+def new_parser(description, budget, budget_help):
+    parser = Parser(description=description)
+    parser.add_argument("--budget", type=count, default=budget, help=f"{budget_help} (default {budget})")
+    parser.add_argument("--time-limit", type=float, metavar="SECONDS")
+    parser.add_argument("--method", default="auto")
+    parser.add_argument("--solver", default="auto")
+    parser.add_argument("--seed", type=count, default=0)
+    parser.add_argument("--plot", metavar="FILE", help="save a picture")
+    parser.add_argument("--json", action="store_true", help="print one JSON object")
+    parser.add_argument("--encoding", help="of a file that is neither Unicode nor Western European")
+    return parser
+
+
+def solve(model, args):
+    """The solution's `Result` and selection."""
+    result = ks.solve(model, method=args.method, solver=args.solver, time_limit=args.time_limit)
+    if result.objective is None:
+        return result, {kind: [] for kind in model.f.types}
+    return result, {kind: sorted(members) for kind, members in model.f.selection().items()}
+
+
+def report(args, result, selection, lines, draw, **more):
+    """Print the answer first, so that a picture that cannot be saved does not lose it."""
+    if args.json:
+        bound, gap = (number if math.isfinite(number) else None for number in (result.bound, result.gap))
+        answer = {"status": result.status, "objective": result.objective, "bound": bound, "gap": gap}
+        print(json.dumps(answer | {"selection": selection} | more))
+    else:
+        print(result, "", *lines, sep="\n")
+    if args.plot:
+        try:
+            draw().savefig(args.plot)
+        except ValueError as error:
+            raise ks.DataError(f"cannot draw {args.plot}: {error}") from None
+
+
+def run(main):
+    """Turn bad input into one line and an exit status. Remarks on the data follow a successful read."""
+    sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        with warnings.catch_warnings(record=True) as remarks:
+            warnings.simplefilter("always", ks.DataWarning)
+            main()
+    except (ks.KSubError, OSError, ImportError) as error:
+        sys.exit("error: " + " ".join(str(error).split()))
+    except KeyboardInterrupt:
+        sys.exit("error: interrupted")
+    for remark in remarks:
+        print(f"note: {remark.message}", file=sys.stderr)

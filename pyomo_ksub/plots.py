@@ -1,0 +1,132 @@
+"""Pictures of results. Each function draws on `ax`, or on a new figure, and returns the figure."""
+
+from collections.abc import Collection, Hashable, Mapping
+from typing import Any
+
+import networkx as nx
+import numpy as np
+
+from .errors import DataError
+from .labels import ordered
+from .result import Result
+
+__all__ = ["features", "history", "network", "sensors"]
+
+Selection = Mapping[Hashable, Collection[Hashable]]
+Positions = Mapping[Hashable, tuple[float, float]]
+
+_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")  # safe for colour blindness
+_MARKERS = "os^DvP*X"
+_AS_TYPED = {"parse_math": False, "usetex": False}
+_MOST_NODES = 450
+
+
+def _axes(ax: Any, title: str | None, size: tuple[float, float] = (7, 5)) -> Any:
+    if ax is None:
+        try:
+            from matplotlib.figure import Figure
+        except ImportError as error:
+            raise ImportError("plots need matplotlib. Install it with: pip install matplotlib") from error
+        ax = Figure(figsize=size, dpi=130, layout="constrained").subplots()
+    if title:
+        ax.set_title(title, **_AS_TYPED)
+    ax.spines[["top", "right"]].set_visible(False)
+    return ax
+
+
+def _legend(ax: Any, entries: list[tuple[Any, Hashable]]) -> None:
+    if entries:
+        legend = ax.legend([handle for handle, _ in entries], ["-"] * len(entries), frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
+        for text, (_, label) in zip(legend.get_texts(), entries, strict=True):
+            text.set(text=str(label), **_AS_TYPED)  # set afterwards, since legends skip labels that start with _
+
+
+def _mark(ax: Any, selection: Selection, positions: Positions) -> list[tuple[Any, Hashable]]:
+    entries = []
+    for place, (kind, members) in enumerate(selection.items()):
+        for member in ordered(members):
+            if member not in positions:
+                raise DataError(f"{member!r} is selected, but has no position")
+            text = ax.annotate(str(member), positions[member], (0, 8), textcoords="offset points", ha="center", **_AS_TYPED)
+            text.set(fontsize=9, zorder=4, bbox={"facecolor": "white", "alpha": 0.7, "pad": 0.5, "linewidth": 0})
+        points = np.array([positions[member] for member in members]).reshape(-1, 2)
+        style = {"color": _COLOURS[place % len(_COLOURS)], "marker": _MARKERS[place % len(_MARKERS)]}
+        entries.append((ax.scatter(*points.T, s=120, edgecolors="white", zorder=3, **style), kind))
+    return entries
+
+
+def history(result: Result, *, title: str | None = None, ax: Any = None) -> Any:
+    """The bound and the incumbent over time."""
+    ax = _axes(ax, title or f"{result.method}: {result.status.value}", (7, 4))
+    times, objectives, bounds = np.array(result.history, dtype=float).T
+    lines = [
+        (ax.step(times, np.where(np.isfinite(values), values, np.nan), where="post", color=colour)[0], name)
+        for name, values, colour in (("bound", bounds, _COLOURS[1]), ("incumbent", objectives, _COLOURS[0]))
+    ]
+    if result.objective is not None:
+        ax.plot(times[-1], result.objective, "o", color=_COLOURS[0])
+        # The first values lie far apart, and would flatten the part that matters.
+        span = max(0.15 * abs(result.objective), 2 * abs(result.bound - result.objective))
+        if 0 < span < np.inf:
+            low, high = ax.get_ylim()
+            ax.set_ylim(max(low, result.objective - span), min(high, result.objective + span))
+    ax.set(xlabel="seconds", ylabel="objective", xlim=(0, None))
+    _legend(ax, lines)
+    return ax.figure
+
+
+def sensors(selection: Selection, positions: Positions, *, title: str | None = None, ax: Any = None) -> Any:
+    """The chosen sensors by type, among all the locations of a floor plan."""
+    ax = _axes(ax, title)
+    unused = ax.scatter(*np.array(list(positions.values())).reshape(-1, 2).T, s=22, color="0.75")
+    _legend(ax, [*_mark(ax, selection, positions), (unused, "not chosen")])
+    ax.set_aspect("equal")
+    ax.margins(0.07)
+    return ax.figure
+
+
+def network(
+    graph: Any, selection: Selection, reach: Mapping[Hashable, float] | None = None, *, title: str | None = None, ax: Any = None
+) -> Any:
+    """The seeds by topic. `reach`, such as `Reach.by_node`, shades each node by its chance of being reached.
+
+    Of a large graph, the seeds and the nodes most likely to be reached are drawn.
+    """
+    ax = _axes(ax, title, (7.5, 5.5))
+    seeds = {member for members in selection.values() for member in members}
+    chance = reach or {}
+    kept = set(sorted(graph, key=lambda node: (node not in seeds, -chance.get(node, 0), -graph.degree(node)))[:_MOST_NODES])
+    shown = nx.Graph()
+    shown.add_nodes_from(node for node in graph if node in kept)
+    shown.add_edges_from((u, v) for u, v in graph.edges(list(shown)) if v in kept and u != v)
+    positions = nx.spring_layout(shown, seed=0, k=2 / max(len(shown), 1) ** 0.5, iterations=80)
+    nx.draw_networkx_edges(shown, positions, ax=ax, edge_color="0.6", width=0.5, alpha=min(0.6, 500 / (1 + shown.size())) + 0.02)
+    points = np.array(list(positions.values())).reshape(-1, 2).T
+    shades = [chance.get(node, 0.0) for node in positions]
+    dots = ax.scatter(*points, s=28, c=shades, cmap="Greys", vmin=0, vmax=1, edgecolors="0.45", linewidths=0.5, zorder=2)
+    if reach is not None:
+        ax.figure.colorbar(dots, ax=ax, orientation="horizontal", shrink=0.5, pad=0.02, label="chance of being reached")
+    if len(shown) < len(graph):
+        ax.text(0, 0, f"{len(shown):,} of {len(graph):,} nodes", transform=ax.transAxes, color="0.4", fontsize=8)
+    _legend(ax, _mark(ax, selection, positions))
+    ax.set_axis_off()
+    return ax.figure
+
+
+def features(
+    selection: Selection, scores: Mapping[tuple[Hashable, Hashable], float], *, unit: str = "information about its target, in nats", title: str | None = None, ax: Any = None
+) -> Any:
+    """A bar for each chosen feature, by target. `scores` maps (feature, target) to the bar's length."""
+    count = sum(map(len, selection.values()))
+    ax, names, entries = _axes(ax, title, (8, 1.8 + 0.35 * count)), list[Hashable](), []
+    for place, (target, members) in enumerate(selection.items()):
+        members = sorted(ordered(members), key=lambda member: -scores[member, target])
+        if members:
+            rows, colour = len(names) + np.arange(len(members)), _COLOURS[place % len(_COLOURS)]
+            entries.append((ax.barh(rows, [scores[member, target] for member in members], color=colour), target))
+            names += members
+    ax.set_yticks(range(len(names)), [str(name) for name in names], **_AS_TYPED)
+    ax.invert_yaxis()
+    ax.set_xlabel(unit, **_AS_TYPED)
+    _legend(ax, entries)
+    return ax.figure
