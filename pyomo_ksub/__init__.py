@@ -3,6 +3,9 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from .modeling import quick_import as _quick_import  # noqa: F401
+
+# isort: split
 from .checking import OracleReport, Violation, check_oracle
 from .errors import DataError, DataWarning, KSubError, ModelError, NotKSubmodularError, OracleError, SolverError
 from .modeling import plugin as _plugin  # noqa: F401  (registers the solver)

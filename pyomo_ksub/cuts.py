@@ -30,24 +30,20 @@ class Cut:
         return self.constant + float(self.slopes @ x)
 
 
-def _with_removals(value: float, slopes: Floats, chosen: Ints, xi: Floats) -> Cut:
-    slopes[chosen] = xi
-    return Cut(value - float(xi.sum()), slopes, chosen)
-
-
 def published_cut(evaluator: Evaluator, chosen: Ints, tighten: bool = False) -> Cut:
     k = evaluator.function.k
     xi = evaluator.xi(chosen, tighten)
     slopes = evaluator.first_gains.copy()  # what stays of these is the switch term
-    unused = np.flatnonzero(~np.isin(np.arange(len(slopes)) // k, chosen // k))
+    unused = np.delete(np.arange(len(slopes)).reshape(-1, k), chosen // k, axis=0).ravel()
     slopes[unused] = evaluator.gains(chosen, unused)
-    return _with_removals(evaluator.value(chosen), slopes, chosen, xi)
+    slopes[chosen] = xi
+    return Cut(evaluator.value(chosen) - float(xi.sum()), slopes, chosen)
 
 
 def extended_cut(evaluator: Evaluator, chosen: Ints) -> Cut:
     """For an extendable function: switching gains no more than adding, and `chosen` may overlap."""
     slopes = np.zeros(evaluator.function.size)
-    others = np.flatnonzero(~np.isin(np.arange(len(slopes)), chosen))
+    others = np.delete(np.arange(len(slopes)), chosen)
     slopes[others] = evaluator.gains(chosen, others)
     # xi speaks of disjoint sets only, and a gain on overlapping ones can be smaller.
     return Cut(evaluator.value(chosen), slopes, chosen)
@@ -61,12 +57,12 @@ def cut_at(evaluator: Evaluator, chosen: Ints, strengthen: bool) -> Cut:
     return published_cut(evaluator, chosen, tighten=strengthen and function.size <= 300)
 
 
-def prefix_cuts(evaluator: Evaluator, x: Floats, most: int) -> list[Cut]:
-    """Cuts likely to be deep at a fractional x: those at its largest entries, for up to `most` counts."""
+def prefix_cuts(evaluator: Evaluator, x: Floats) -> list[Cut]:
+    """Cuts likely to be deep at a fractional x: those at its entries of 1 and the next largest few."""
     function = evaluator.function
     order = np.argsort(-x, kind="stable")[: np.count_nonzero(x > 1e-6)]
     if not function.extendable:
         order = order[np.sort(np.unique(order // function.k, return_index=True)[1])]
-    longest = min(len(order), int(np.ceil(1.5 * x.sum())))
-    lengths = np.unique(np.linspace(1, longest, most).astype(int)) if longest else []
-    return [cut_at(evaluator, order[:length], strengthen=True) for length in lengths]
+    whole, total = int(np.count_nonzero(x > 1 - 1e-6)), round(x.sum())
+    lengths = {whole, whole + 1, whole + 2} | ({(whole + total) // 2, total} if total > whole + 6 else set())
+    return [cut_at(evaluator, order[:n], True) for n in sorted({min(max(n, 1), len(order)) for n in lengths})]

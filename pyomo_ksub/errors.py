@@ -13,6 +13,10 @@ class ModelError(KSubError, ValueError):
     """The model, or an argument, is not one that the chosen method can solve."""
 
 
+class TooLarge(ModelError):
+    """This method cannot take a model of this size."""
+
+
 class SolverError(KSubError, RuntimeError):
     """A MIP solver or a worker is missing, unsuitable or has failed."""
 

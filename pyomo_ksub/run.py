@@ -71,6 +71,18 @@ class Clock:
         finally:
             self.limit = limit
 
+    @contextmanager
+    def turn(self, seconds: float) -> Iterator[None]:
+        """Stop the work inside after `seconds`, and go on unless the real limit is what stopped it."""
+        limit, self.limit = self.limit, min(self.limit, self.elapsed + seconds)
+        try:
+            yield
+        except OutOfTime:
+            if self.limit == limit:
+                raise
+        finally:
+            self.limit = limit
+
     def wait_for(self, work: Callable[[], Answer], daemon: bool = False) -> Answer:
         """Do work that cannot be interrupted, such as compiling, while still heeding limits and Ctrl-C."""
         future: Future[Answer] = Future()

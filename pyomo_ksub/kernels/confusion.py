@@ -9,7 +9,6 @@ docs/mathematics.md has the derivation.
 """
 
 from typing import NamedTuple
-import os
 
 import numpy as np
 
@@ -21,6 +20,8 @@ _NEIGHBOURS = 48  # links kept for each observation; distant ones are separated 
 _MOST_COMPARISONS = 3e8
 _MOST_STORED = 4_000_000
 _MOST_ENTRIES = 1_000_000
+_WELL_SEPARATED = 1.2
+_RATE, _CROWDING = 0.5, 0.2  # an observation with many close neighbours has small shares, and takes small steps
 
 
 class Links(NamedTuple):
@@ -63,7 +64,6 @@ class Confusion(Struct):
     pool_end: Ints
     pool_excess: Floats
     pool_weight: Floats
-    tune: Floats
     terms: int = 0
 
 
@@ -98,7 +98,7 @@ def _is_well_separated(state: Confusion, link: int, point: Floats) -> bool:
         while bits:
             cover += point[64 * word + lowest_bit(bits)]
             bits &= bits - 1
-        if cover > state.tune[0]:
+        if cover > _WELL_SEPARATED:
             return True
     return False
 
@@ -163,12 +163,12 @@ def focus(state: Confusion, depth: int, batch: Batch) -> None:
         own, others = state.weight[owner], 0
         for arc in range(first, last):
             others += state.arc_weight[arc]
-        state.rate[owner] = state.tune[1] * own / (own + state.tune[2] * others) / (len(state.logs) - 1)
+        state.rate[owner] = _RATE * own / (own + _CROWDING * others) / (len(state.logs) - 1)
         for arc in range(first, last):
             state.multiplier[state.arc_term[arc]] += state.rate[owner] * state.arc_weight[arc]
     for term in range(state.terms):
         pairs = state.term_pairs[state.term_start[term] : state.term_start[term + 1]]
-        stiffness = state.tune[3] * state.multiplier[term] * len(pairs) ** state.tune[4]
+        stiffness = state.multiplier[term] * np.sqrt(len(pairs))
         for pair in pairs:
             batch.stiffness[pair] += stiffness
 
@@ -301,8 +301,6 @@ def new_confusion(links: Links, weight: Ints, depth: int) -> Confusion:
         pool_end=np.zeros(distinct, np.int64),
         pool_excess=np.zeros(distinct),
         pool_weight=np.zeros(distinct),
-        tune=TUNE,
     )
     state.links[0] = np.arange(count)
     return state
-TUNE = np.array([1.3, 0.5, 0.2, 1.0, 0.5])

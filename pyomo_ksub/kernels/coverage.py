@@ -11,6 +11,8 @@ from ..arrays import Floats, Ints
 from ..native import Batch, Kernel, Struct, compiled
 
 _MOST_STORED = 4_000_000  # multipliers over all depths; deeper nodes share the last row
+_NEARLY_COVERED = 0.5
+_RATE, _TERM_STIFFNESS, _BASE_STIFFNESS = 0.3, 0.6, 0.03
 
 
 class Cover(Struct):
@@ -29,7 +31,6 @@ class Cover(Struct):
     term_target: Ints
     charge: Floats
     base: Floats  # by pair, the weight of its other open targets
-    tune: Floats
     term_count: int = 0
     depth: int = 0
 
@@ -82,7 +83,7 @@ def _choose_terms(state: Cover, batch: Batch) -> None:
                 state.hits[target] += 1
     free, count = _free(state), 0
     for target in range(len(state.cover)):
-        wanted = (state.open_weight[target] > 0.0) & ((free[target] > 0.0) | (state.cover[target] > state.tune[0]))
+        wanted = (state.open_weight[target] > 0.0) & ((free[target] > 0.0) | (state.cover[target] > _NEARLY_COVERED))
         state.terms[count] = target
         state.hits[target] = (state.hits[target] + 1) * wanted
         count += wanted
@@ -101,7 +102,7 @@ def focus(state: Cover, batch: Batch) -> None:
             base += weight * (hits == 0)
             stiffness += weight * np.sqrt(np.float32(hits))
         state.term_start[place + 1], state.base[pair] = filled, base
-        batch.stiffness[pair] = state.tune[1] * (state.tune[2] * stiffness + state.tune[3] * base)
+        batch.stiffness[pair] = _TERM_STIFFNESS * stiffness + _BASE_STIFFNESS * base
 
 
 def relax(state: Cover, batch: Batch) -> float:
@@ -115,7 +116,7 @@ def relax(state: Cover, batch: Batch) -> float:
                 state.cover[state.term_target[entry]] += share
     constant = 0.0
     for target in terms:
-        free[target] = min(max(free[target] + state.tune[1] * (state.cover[target] - 1.0), 0.0), 1.0)
+        free[target] = min(max(free[target] + _RATE * (state.cover[target] - 1.0), 0.0), 1.0)
         constant += state.weight[target] * free[target]
         state.charge[target] = state.weight[target] * (1.0 - free[target])
     for place in range(batch.count):
@@ -145,8 +146,6 @@ def build(covers: sparse.csr_array, weight: Floats, depth: int) -> Kernel:
             term_target=np.zeros(len(target) + 1, np.uint32),
             charge=np.zeros(targets),
             base=np.zeros(pairs),
-            tune=TUNE,
         )
 
     return Kernel(new_state, add, remove, gains, focus, relax)
-TUNE = np.array([0.5, 0.3, 1.0, 0.1])

@@ -9,6 +9,8 @@ import numpy as np
 from ..arrays import Floats
 from ..native import Batch, Kernel, Struct, compiled
 
+_RATE, _LEAST_REACH, _STIFFNESS = 0.1, 0.05, 5.0
+
 
 class Served(Struct):
     benefit: Floats  # (pairs, customers)
@@ -17,7 +19,6 @@ class Served(Struct):
     top: Floats  # the best benefit among the candidates
     rate: Floats
     cover: Floats
-    tune: Floats
     depth: int = 0
 
 
@@ -57,13 +58,13 @@ def focus(state: Served, batch: Batch) -> None:
             top[customer] = benefit[customer] if benefit[customer] > top[customer] else top[customer]
     for customer in range(len(top)):
         level[customer] = min(level[customer], top[customer])
-        reach = top[customer] - level[customer] + state.tune[2] * (top[customer] - best[customer])
-        state.rate[customer] = state.tune[0] * reach
+        reach = top[customer] - level[customer] + _LEAST_REACH * (top[customer] - best[customer])
+        state.rate[customer] = _RATE * reach
     for pair in batch.pairs[: batch.count]:
         benefit, stiffness = state.benefit[pair], 0.0
         for customer in range(len(top)):
             stiffness += state.rate[customer] * (benefit[customer] >= level[customer])
-        batch.stiffness[pair] = state.tune[1] * stiffness
+        batch.stiffness[pair] = _STIFFNESS * stiffness
 
 
 def relax(state: Served, batch: Batch) -> float:
@@ -95,8 +96,6 @@ def build(benefit: Floats, depth: int) -> Kernel:
             top=np.zeros(customers),
             rate=np.zeros(customers),
             cover=np.zeros(customers),
-            tune=TUNE,
         )
 
     return Kernel(new_state, add, remove, gains, focus, relax)
-TUNE = np.array([0.2, 3.0, 0.1])

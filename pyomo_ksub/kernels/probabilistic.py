@@ -11,6 +11,7 @@ from ..arrays import Floats
 from ..native import Batch, Kernel, Struct
 
 _LEAST_HAZARD, _MOST_HAZARD = 0.02, 30.0
+_RATE, _STIFFNESS = 0.3, 3.0
 
 
 class Missed(Struct):
@@ -21,7 +22,6 @@ class Missed(Struct):
     total: Floats
     steepness: Floats
     constant: Floats
-    tune: Floats
     depth: int = 0
 
 
@@ -54,7 +54,7 @@ def focus(state: Missed, batch: Batch) -> None:
         probability, stiffness = state.probability[pair], 0.0
         for target in range(len(missed)):
             stiffness += state.steepness[target] * probability[target] * probability[target]
-        batch.stiffness[pair] = state.tune[1] * stiffness
+        batch.stiffness[pair] = _STIFFNESS * stiffness
 
 
 def relax(state: Missed, batch: Batch) -> float:
@@ -68,7 +68,7 @@ def relax(state: Missed, batch: Batch) -> float:
                 total[target] += share * (hazard[target] if hazard[target] < touch[target] else touch[target])
     constant = 0.0
     for target in range(len(total)):
-        moved = touch[target] + state.tune[0] * (total[target] - touch[target])
+        moved = touch[target] + _RATE * (total[target] - touch[target])
         touch[target] = min(max(moved, _LEAST_HAZARD), _MOST_HAZARD)
         state.steepness[target] = np.exp(-touch[target])
         state.constant[target] = 1.0 - state.steepness[target] * (1.0 + touch[target])
@@ -95,10 +95,8 @@ def build(probability: Floats, weight: Floats, depth: int) -> Kernel:
             total=np.zeros(targets),
             steepness=np.zeros(targets),
             constant=np.zeros(targets),
-            tune=TUNE,
         )
         state.missed[0], state.touch[0] = weight, 1.0
         return state
 
     return Kernel(new_state, add, remove, gains, focus, relax)
-TUNE = np.array([0.7, 3.0])

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..arrays import Floats, Ints
-from ..errors import ModelError
+from ..errors import TooLarge
 from ..evaluator import as_key
 from ..problem import Block
 from ..run import Run
@@ -76,7 +76,7 @@ class _Enumeration:
 def solve(run: Run) -> None:
     problem, selections = run.problem, _Enumeration(run)
     if (count := selections.estimate()) > MOST_SELECTIONS:
-        raise ModelError(
+        raise TooLarge(
             f"method='exhaustive' would enumerate {'over' if count >= 1e18 else 'about'} {count:.1e} selections, "
             f"and its limit is {MOST_SELECTIONS:.0e}. Use method='auto'."
         )

@@ -16,7 +16,6 @@ from .scaled import ScaledModel
 _VIOLATION = 5e-8  # in units of f
 _STUBBORN_VIOLATION = 1e-5  # what a solver's tolerance may leave of a cut that it has
 _FRACTIONAL_VIOLATION = 1e-3
-_PREFIXES = 6
 _REMEMBERED_ENTRIES = 200_000
 
 
@@ -131,7 +130,7 @@ class Separator:
         rows, units = [], self._scaled.units
         for block, evaluator, _ in self._fractional:
             x, eta = values[block.x], units.offset[block.eta] + units.scale[block.eta] * values[block.eta]
-            found = sorted(cuts.prefix_cuts(evaluator, x, _PREFIXES), key=lambda cut: cut.at(x))
+            found = sorted(cuts.prefix_cuts(evaluator, x), key=lambda cut: cut.at(x))
             deep = [cut for cut in found[:2] if eta - cut.at(x) > _FRACTIONAL_VIOLATION * units.scale[block.eta]]
             rows += [self._row(block, cut) for cut in deep]
         return rows

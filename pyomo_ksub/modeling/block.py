@@ -52,8 +52,7 @@ class KSubmodularObjectiveData(BlockData):
         if self.eta.value is None:
             raise ModelError(f"{self.eta.name} has no value: solve the relaxed model first")
         if np.abs(x - np.round(x)).max(initial=0.0) > 1e-4:
-            found = cuts.prefix_cuts(evaluator, x, most=8) or [cuts.cut_at(evaluator, np.flatnonzero(x > 1), True)]
-            cut = min(found, key=lambda cut: cut.at(x))
+            cut = min(cuts.prefix_cuts(evaluator, x), key=lambda cut: cut.at(x))
         else:
             chosen = np.flatnonzero(x > 0.5)
             if len(np.unique(chosen // self._function.k)) < len(chosen):

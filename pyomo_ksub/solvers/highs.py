@@ -20,6 +20,8 @@ _DEFAULTS = {
     "dual_feasibility_tolerance": 1e-9,
     "mip_improving_solution_save": True,
 }
+# Small MIPs inside a MIP, which take most of a master's time. Older releases lack these switches.
+_COSTLY_HEURISTICS = ("feasibility_jump", "rins", "rens", "root_reduced_cost")
 _ENDINGS = {
     _Status.kOptimal: Ending.OPTIMAL,
     _Status.kInfeasible: Ending.INFEASIBLE,
@@ -42,6 +44,8 @@ class Highs(Solver):
         self._options, self._stop = settings.solver_options, False
         threads = {"threads": settings.threads} if settings.threads else {}
         apply_options("HiGHS", _DEFAULTS | threads | dict(self._options), self._set)
+        for name in {f"mip_heuristic_run_{heuristic}" for heuristic in _COSTLY_HEURISTICS} - {*self._options}:
+            highs.setOptionValue(name, False)
         self._columns, self._is_mip = len(model.lower), bool(model.integer.any())
         every, matrix = np.arange(self._columns, dtype=np.int32), model.matrix
         highs.addVars(self._columns, model.lower, model.upper)

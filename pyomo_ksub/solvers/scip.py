@@ -20,6 +20,12 @@ _LAST = -4_000_000  # a negative priority lets integrality be enforced first
 _DEFAULTS = {"misc/catchctrlc": False, "numerics/feastol": 1e-8, "numerics/dualfeastol": 1e-8}
 # SCIP cannot see the cuts still to come, so it would find symmetries and independent parts that are not there.
 _BLIND_TO_CUTS = {"misc/usesymmetry": 0, "constraints/components/maxprerounds": 0, "constraints/components/propfreq": -1}
+_FOR_CUTS = {
+    "branching/pscost/priority": 10**6,  # strong branching misjudges an LP that still lacks its cuts
+    "nodeselection/restartdfs/stdpriority": 10**6,
+    "separating/maxrounds": 1,
+    "separating/maxroundsroot": 50,
+}
 _ENDINGS = {
     "optimal": Ending.OPTIMAL,
     "gaplimit": Ending.OPTIMAL,
@@ -70,8 +76,9 @@ class Scip(Solver):
         self.model.addCons(scip.ExprCons(self._sum(row.columns, row.values), rhs=row.upper), **flags)
 
     def interrupt(self) -> None:
-        if self._is_running:
-            with contextlib.suppress(Exception):  # refused at some stages; the caller asks again
+        # SCIP refuses at other stages. Callers ask again until it has stopped.
+        if self._is_running and self.model.getStage() in (SCIP_STAGE.PRESOLVING, SCIP_STAGE.SOLVING):
+            with contextlib.suppress(Exception):
                 self.model.interruptSolve()
 
     def close(self) -> None:
@@ -84,6 +91,8 @@ class Scip(Solver):
 
     def _configure(self, gap: float, seconds: float, lazy: LazyCuts | None) -> None:
         model = self.model
+        model.setSeparating(SCIP_PARAMSETTING.OFF)  # general cuts cost more than they gain on dense rows
+        model.setHeuristics(SCIP_PARAMSETTING.FAST)
         if lazy is not None:
             model.includeConshdlr(
                 _Handler(self, lazy), _HANDLER, "eta <= f(x)", enfopriority=_LAST, chckpriority=_LAST,
@@ -91,9 +100,7 @@ class Scip(Solver):
             )  # fmt: skip
             model.setPresolve(SCIP_PARAMSETTING.OFF)
             model.setHeuristics(SCIP_PARAMSETTING.OFF)
-            model.setSeparating(SCIP_PARAMSETTING.OFF)
-            model.setParams({"branching/pscost/priority": 10**6, "separating/maxrounds": 1, "separating/maxroundsroot": 50})
-            model.setParam(f"constraints/{_HANDLER}/sepafreq", 1 if lazy.separates_fractional else -1)
+            model.setParams(_FOR_CUTS)
         seconds = min(seconds, float(self._options.get("limits/time", seconds)), 1e20)
         options = _DEFAULTS | _BLIND_TO_CUTS | {"limits/absgap": gap} | dict(self._options) | {"limits/time": seconds}
         apply_options("SCIP", options, self._set)

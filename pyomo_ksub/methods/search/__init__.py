@@ -9,12 +9,12 @@ from ..greedy import Greedy
 from ..selection import as_selection, require_one_block
 
 
-def solve(run: Run, first_solution_only: bool = False, seconds: float = float("inf")) -> None:
-    """With `seconds`, give up quietly after that long, so that another method can take over."""
+def solve(run: Run, first_solution_only: bool = False) -> None:
     require_one_block(run)
     model = as_selection(run)
-    Greedy(run, model).start()
+    if run.solution is None:
+        Greedy(run, model).start()
     if not run.is_closed:
         from .driver import Search  # numba is slow to import, and a first solution should not wait for it
 
-        Search(run, model, first_solution_only, seconds).solve()
+        Search(run, model, first_solution_only).solve()

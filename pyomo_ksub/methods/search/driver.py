@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...arrays import Ints
-from ...errors import ModelError
+from ...errors import TooLarge
 from ...memory import require_memory
 from ...parallel.pool import Pool, thread_pool, usable_cores
 from ...run import Run
@@ -31,12 +31,11 @@ class _Enough(Exception):
 
 
 class Search:
-    def __init__(self, run: Run, model: Selection, first_solution_only: bool, seconds: float) -> None:
+    def __init__(self, run: Run, model: Selection, first_solution_only: bool) -> None:
         self.run, self.model, self.evaluator = run, model, run.evaluators[0]
-        self._first_solution_only, self._seconds = first_solution_only, seconds
+        self._first_solution_only = first_solution_only
         self._threads = run.settings.threads or usable_cores()
         self._discarded = -math.inf
-        self._give_up_at = math.inf
 
     def solve(self) -> None:
         try:
@@ -48,7 +47,7 @@ class Search:
 
     def _check(self) -> None:
         run = self.run
-        if run.is_closed or run.clock.elapsed > self._give_up_at or (self._first_solution_only and run.best > -math.inf):
+        if run.is_closed or (self._first_solution_only and run.best > -math.inf):
             raise _Enough
         run.clock.check()
 
@@ -68,7 +67,7 @@ class Search:
             self._threads * tree_bytes(self.model, len(pairs), depth),
             f"a search {depth:,} picks deep over {len(pairs):,} pairs",
             "Add a budget, or use method='greedy'.",
-            ModelError,
+            TooLarge,
         )
         self.plan = Plan(self.model, pairs, depth, self.run.gap)
         self.explorer = self.run.clock.wait_for(lambda: Explorer(self.plan, self.evaluator))
@@ -88,7 +87,6 @@ class Search:
         self._check()
         pairs = np.union1d(model.forced, free)
         self._plan_for(pairs)
-        self._give_up_at = self.run.clock.elapsed + self._seconds
         root: Subtree | None = Subtree(
             bound=self.run.bound,
             picks=np.searchsorted(pairs, model.forced),

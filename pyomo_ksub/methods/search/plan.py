@@ -131,6 +131,7 @@ def new_tree(plan: Plan, kernel: Ints, one_gain_at_a_time: bool) -> Tree:
         point=by_depth(size),
         pull=by_depth(len(model.limit)),
         step=by_pair(),
+        last_move=by_pair(),
         trial=by_pair(),
         element_pull=by_pair(),
         slope=by_pair(),
@@ -141,8 +142,6 @@ def new_tree(plan: Plan, kernel: Ints, one_gain_at_a_time: bool) -> Tree:
         best_picks=by_depth(dtype=np.int64),
         relative_gap=plan.gap.relative,
         absolute_gap=plan.gap.absolute,
-        tune=TUNE,
     )
     tree.slack[0], tree.earned[0] = model.limit, model.constant
     return tree
-TUNE = np.array([0.1, 8, 4, 2, 1, 0.2, 2.0, 10, 1, 10.0, 1.0, 0.5, 0.99, 1.0, 4])

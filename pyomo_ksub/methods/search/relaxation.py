@@ -11,6 +11,12 @@ from ...native.kernel import FOCUS, RELAX, STATE
 from .bounds import apply_slopes
 from .tree import Tree, candidates_of, clear_slopes
 
+# Like the kernels' rates, these affect speed only.
+_STEPS, _AVERAGED = 8, 4
+_STIFFNESS_FLOOR = 0.1  # of the mean, so that a pair that nothing holds back does not leap
+_ZIGZAG, _TOO_MANY_REVERSALS = 0.2, 3
+_SLOWER, _FASTER, _MOST_BOLDNESS = 0.7, 1.1, 3.0
+
 
 @compiled
 def _prepare_steps(tree: Tree) -> None:
@@ -27,9 +33,10 @@ def _prepare_steps(tree: Tree) -> None:
     for pair in candidates:
         total += batch.stiffness[pair]
         gains += abs(tree.gain[tree.depth, pair])
-    floor = (tree.tune[0] * total + 1e-3 * gains) / len(candidates) + 1e-100
+    floor = (_STIFFNESS_FLOOR * total + 1e-3 * gains) / len(candidates) + 1e-100
     for pair in candidates:
-        tree.step[pair] = 1.0 / (tree.weight * (batch.stiffness[pair] + floor))
+        tree.last_move[pair] = 0.0
+        tree.step[pair] = tree.boldness / (tree.weight * (batch.stiffness[pair] + floor))
 
 
 @compiled
@@ -89,7 +96,8 @@ def _project(tree: Tree) -> None:
 
 
 @compiled
-def _move_point(tree: Tree, sweeps: int) -> None:
+def _move_point(tree: Tree, sweeps: int) -> float:
+    """Returns a negative number if this move mostly takes back the last one."""
     point = tree.point[tree.depth]
     for pair in range(len(tree.trial)):
         tree.trial[pair] = 0.0
@@ -100,31 +108,39 @@ def _move_point(tree: Tree, sweeps: int) -> None:
         _shift_trial(tree, row, tree.pull[tree.depth, row])
     for _ in range(sweeps):
         _project(tree)
+    agreement = 0.0
     for pair in candidates_of(tree):
         moved = min(max(tree.trial[pair], 0.0), 1.0)
         tree.batch.point[pair] = 2.0 * moved - point[pair]  # looking ahead keeps the two sides from circling
-        point[pair] = moved
+        move = moved - point[pair]
+        agreement += move * (tree.last_move[pair] + _ZIGZAG * move) / tree.step[pair]
+        point[pair], tree.last_move[pair] = moved, move
+    return agreement
 
 
 @compiled
 def relax_round(tree: Tree) -> float:
     """A few steps, then the bound from the mean of the last answers, which is steadier than any one."""
     _prepare_steps(tree)
-    steps, averaged = int(tree.tune[1]), int(tree.tune[2])
-    constant = 0.0
+    constant, reversals = 0.0, 0
     for pair in candidates_of(tree):
         tree.slope[pair] = 0.0
-    for step in range(steps):
+    for step in range(_STEPS):
         answer = call_for_float(tree.kernel[RELAX], tree.kernel[STATE], tree.batch)
-        if step >= steps - averaged:
-            constant += answer
+        if step >= _STEPS - _AVERAGED:
+            constant += answer / _AVERAGED
             for pair in candidates_of(tree):
-                tree.slope[pair] += tree.batch.out[pair]
-        _move_point(tree, int(tree.tune[3]) if step == 0 else int(tree.tune[4]))
-    share = tree.weight / averaged
+                tree.slope[pair] += tree.batch.out[pair] / _AVERAGED
+        agreement = _move_point(tree, 2 if step == 0 else 1)
+        reversals += agreement < 0.0
+    # Steps that are too long show as a zigzag. They are kept just short of that.
+    if reversals >= _TOO_MANY_REVERSALS:
+        tree.boldness = max(tree.boldness * _SLOWER, 0.01)
+    else:
+        tree.boldness = min(tree.boldness * _FASTER, _MOST_BOLDNESS)
     clear_slopes(tree)
     for pair in candidates_of(tree):
-        tree.rows.reduced[pair] = share * tree.slope[pair] + tree.linear[pair]
+        tree.rows.reduced[pair] = tree.weight * tree.slope[pair] + tree.linear[pair]
     for row in range(tree.rows.count):
         tree.relaxed_price[row] = tree.pull[tree.depth, row]
-    return apply_slopes(tree, share * constant, tree.relaxed_price)
+    return apply_slopes(tree, tree.weight * constant, tree.relaxed_price)

@@ -190,7 +190,9 @@ def charge(rows: Rows, prices: Floats) -> None:
 def set_prices(rows: Rows, prices: Floats, slack: Floats, candidates: Ints) -> float:
     """Improve the prices and return the bound. `rows.reduced` holds slopes before, reduced slopes after."""
     charge(rows, prices)
-    magnitude = prices.sum()
+    magnitude = 0.0
+    for price in prices:
+        magnitude += price
     if len(rows.joint):
         _reprice_jointly(rows, prices, slack)
     bound = 0.0

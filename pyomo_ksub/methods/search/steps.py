@@ -11,6 +11,10 @@ from .tree import BRANCH, CLOSED, REFRESH, RELAX, SCREEN, Tree, branch_on, candi
 # Why `advance` returned.
 FINISHED, PAUSED, NEEDS_GAINS, WOULD_BRANCH = range(4)
 
+_LEAST_PICKS_TO_RELAX = 4  # with fewer to go, the whole subtree costs less than a round
+_LEAST_WIN_RATE, _MEMORY = 0.2, 0.99
+_PATIENCE, _MOST_ROUNDS = 2.0, 10
+
 
 @compiled
 def _list_stale(tree: Tree) -> None:
@@ -31,19 +35,13 @@ def _list_stale(tree: Tree) -> None:
 
 
 @compiled
-def _record_of(tree: Tree) -> int:
-    return min(tree.depth, len(tree.tries) - 1)
-
-
-@compiled
 def _relaxation_pays(tree: Tree) -> bool:
     """Whether the relaxation has lately beaten the gains at this depth. If not, it is retried now and then."""
-    if not tree.kernel[kernel.RELAX] or tree.weight == 0.0 or len(tree.stage) - 1 - tree.depth < tree.tune[14]:
+    if not tree.kernel[kernel.RELAX] or tree.weight == 0.0 or len(tree.stage) - 1 - tree.depth < _LEAST_PICKS_TO_RELAX:
         return False
-    record = _record_of(tree)
-    tree.tries[record] *= tree.tune[12]
-    tree.wins[record] *= tree.tune[12]
-    return tree.wins[record] + 2.0 >= tree.tune[5] * tree.tries[record] or tree.least_rounds > 0
+    tree.tries[tree.depth] *= _MEMORY
+    tree.wins[tree.depth] *= _MEMORY
+    return tree.wins[tree.depth] + 2.0 >= _LEAST_WIN_RATE * tree.tries[tree.depth] or tree.least_rounds > 0
 
 
 @compiled
@@ -76,11 +74,11 @@ def _relax(tree: Tree) -> int:
     tree.relaxed_bound = min(tree.relaxed_bound, bound)
     tree.rounds += 1
     settled = is_settled(tree)
-    promising = progress * tree.tune[6] > bound - tree.cutoff and tree.rounds < tree.tune[7]
-    if not settled and (promising or tree.rounds < max(tree.least_rounds, tree.tune[8])):
+    promising = progress * _PATIENCE > bound - tree.cutoff and tree.rounds < _MOST_ROUNDS
+    if not settled and (promising or tree.rounds < tree.least_rounds):
         return RELAX
-    tree.tries[_record_of(tree)] += 1.0
-    tree.wins[_record_of(tree)] += tree.relaxed_bound < tree.gain_bound
+    tree.tries[tree.depth] += 1.0
+    tree.wins[tree.depth] += tree.relaxed_bound < tree.gain_bound
     if settled:
         return CLOSED
     if tree.relaxed_bound >= tree.gain_bound:
@@ -92,6 +90,13 @@ def _relax(tree: Tree) -> int:
 
 
 @compiled
+def _importance(tree: Tree, pair: int) -> float:
+    """High for a pair that the relaxation leans on, so that both taking and losing it move the bound."""
+    slope = abs(tree.weight * tree.slope[pair] + tree.linear[pair]) + tree.absolute_gap
+    return (tree.point[tree.depth, pair] + 1e-6) * abs(net_gain(tree, pair)) * slope / np.sqrt(tree.step[pair])
+
+
+@compiled
 def _choose(tree: Tree) -> int:
     """The candidate to branch on. Its gain must be exact, since it becomes part of the child's value."""
     chosen, best = -1, -np.inf
@@ -99,8 +104,7 @@ def _choose(tree: Tree) -> int:
         if not tree.fresh[tree.depth, pair]:
             continue
         if tree.rounds:
-            share = tree.point[tree.depth, pair]
-            score = (share + 1e-6) * (tree.tune[9] - share) * (abs(net_gain(tree, pair))+1e-9) ** tree.tune[10] * tree.step[pair] ** -tree.tune[11] * (tree.slope[pair]+1e-9) ** tree.tune[13]
+            score = _importance(tree, pair)
         else:
             score = tree.rows.reduced[pair]
         if chosen < 0 or score > best:

@@ -51,6 +51,7 @@ class Tree(Struct):
 
     # The relaxation's work space and record.
     step: Floats
+    last_move: Floats
     trial: Floats
     element_pull: Floats
     slope: Floats
@@ -70,12 +71,12 @@ class Tree(Struct):
     depth: int = 0
     top: int = 0
     may_branch: bool = True
+    boldness: float = 1.0
     rounds: int = 0
     least_rounds: int = 0
     gain_bound: float = np.inf
     relaxed_bound: float = np.inf
     nodes: int = 0
-    tune: Floats
 
 
 @compiled

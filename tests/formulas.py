@@ -1,0 +1,131 @@
+"""Each built-in oracle on seeded random data, beside a plain formula for it."""
+
+import math
+from collections import Counter
+
+import networkx as nx
+import numpy as np
+from scipy import sparse
+
+from pyomo_ksub import oracles
+
+from .support import correlated_readings
+
+
+def picks(sets):
+    return [(i, q) for q, members in enumerate(sets) for i in sorted(members)]
+
+
+def plain_entropy(columns):
+    counts = Counter(zip(*columns, strict=True))
+    total = sum(counts.values())
+    return -sum(count / total * math.log(count / total) for count in counts.values())
+
+
+def entropy(generator, n, k, bins=2):
+    readings = correlated_readings(generator, 30, n, k, bins)
+    return oracles.Entropy(readings), lambda sets: plain_entropy([readings[:, i, q] for i, q in picks(sets)])
+
+
+def entropy_with_many_bins(generator, n, k):
+    return entropy(generator, n, k, bins=6)
+
+
+def gaussian_entropy(generator, n, k):
+    root = generator.normal(size=(n * k, 4))
+    covariance = root @ root.T
+
+    def formula(sets):
+        rows = [i * k + q for i, q in picks(sets)]
+        return 0.5 * math.log(np.linalg.det(np.eye(len(rows)) + covariance[np.ix_(rows, rows)] / 0.7))
+
+    return oracles.GaussianEntropy(covariance, 0.7, types=k), formula
+
+
+def coverage(generator, n, k, as_sparse=False):
+    covers, weights = generator.random((25, n, k)) < 0.25, generator.random(25)
+    given = [sparse.csr_array(covers[:, :, q]) for q in range(k)] if as_sparse else covers
+    return oracles.Coverage(given, weights), lambda sets: sum(
+        weight for row, weight in zip(covers, weights, strict=True) if any(row[pick] for pick in picks(sets))
+    )
+
+
+def sparse_coverage(generator, n, k):
+    return coverage(generator, n, k, as_sparse=True)
+
+
+def probabilistic_coverage(generator, n, k):
+    chances = np.clip(generator.normal(0.2, 0.5, (15, n, k)), 0, 1)
+    weights = generator.random(15)
+    return oracles.ProbabilisticCoverage(chances, weights), lambda sets: sum(
+        weight * (1 - math.prod(1 - row[pick] for pick in picks(sets)))
+        for row, weight in zip(chances, weights, strict=True)
+    )
+
+
+def facility_location(generator, n, k):
+    benefit = np.round(np.maximum(generator.normal(0.4, 0.5, (15, n, k)), 0), 1)
+    return oracles.FacilityLocation(benefit), lambda sets: sum(
+        max((row[pick] for pick in picks(sets)), default=0) for row in benefit
+    )
+
+
+def influence(generator, n, k):
+    """With probabilities of 0 and 1 and every node a root equally often, the sample is exact."""
+    graph = nx.gnp_random_graph(n + 6, 0.2, seed=int(generator.integers(1000)), directed=True)
+    for *_, data in graph.edges(data=True):
+        data.update({f"p{q}": float(generator.random() < 0.4) for q in range(k)})
+    live = [nx.subgraph_view(graph, filter_edge=lambda u, v, q=q: graph[u][v][f"p{q}"]) for q in range(k)]
+    reached = {(i, q): nx.descendants(live[q], i) | {i} for i in range(n) for q in range(k)}
+    oracle = oracles.Influence(graph, {q: f"p{q}" for q in range(k)}, samples=2 * len(graph), candidates=range(n))
+    return oracle, lambda sets: len(set().union(*(reached[pick] for pick in picks(sets))))
+
+
+def _table(generator, n, k):
+    hidden = generator.normal(size=(60, 3))
+    return [hidden @ generator.normal(size=(3, m)) + generator.normal(size=(60, m)) for m in (n, k)]
+
+
+def mutual_information(generator, n, k):
+    features, targets = (np.digitize(part, [-0.5, 1]) for part in _table(generator, n, k))
+
+    def formula(sets):
+        given = [plain_entropy([features[:, i], targets[:, q]]) - plain_entropy([targets[:, q]]) for i, q in picks(sets)]
+        return plain_entropy([features[:, i] for i, _ in picks(sets)]) - sum(given)
+
+    return oracles.MutualInformation(features, targets), formula
+
+
+def gaussian_mutual_information(generator, n, k):
+    features, targets = _table(generator, n, k)
+
+    def h(*columns):
+        return 0.5 * math.log(np.linalg.det(2 * math.pi * math.e * np.atleast_2d(np.cov(columns)))) if columns else 0
+
+    def formula(sets):
+        given = [h(features[:, i], targets[:, q]) - h(targets[:, q]) for i, q in picks(sets)]
+        return h(*(features[:, i] for i, _ in picks(sets))) - sum(given)
+
+    return oracles.GaussianMutualInformation(features, targets), formula
+
+
+def _sum_of(first, second):
+    def make(generator, n, k):
+        (a, f), (b, g) = first(generator, n, k), second(generator, n, k)
+        return 2 * a + b * 0.5 + 3, lambda sets: 2 * f(sets) + 0.5 * g(sets) + 3
+
+    make.__name__ = f"{first.__name__}_plus_{second.__name__}"
+    return make
+
+
+RELAXED = [
+    entropy,
+    entropy_with_many_bins,
+    coverage,
+    probabilistic_coverage,
+    facility_location,
+    influence,
+    _sum_of(coverage, facility_location),
+    _sum_of(entropy, mutual_information),
+]
+ALL = [*RELAXED, sparse_coverage, gaussian_entropy, mutual_information, gaussian_mutual_information]
