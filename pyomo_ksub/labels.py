@@ -1,13 +1,16 @@
 """Users' labels for elements and types."""
 
 from collections import Counter
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Sized
 from numbers import Integral
 from typing import Any
 
 import numpy as np
 
 from .errors import KSubError
+from .memory import require_memory
+
+_BYTES_PER_LABEL = 200
 
 Labels = tuple[Hashable, ...]
 
@@ -24,6 +27,8 @@ def ordered(labels: Iterable[Hashable]) -> list[Any]:
 def as_labels(given: Any, name: str, error: type[KSubError]) -> Labels:
     if isinstance(given, str | bytes) or not isinstance(given, Iterable):
         raise error(f"{name} must be a collection of labels, not {given!r}")
+    if isinstance(given, Sized):
+        require_memory(_BYTES_PER_LABEL * len(given), f"{name} of {len(given):,} labels", "Narrow it down first.", error)
     if isinstance(given, set | frozenset):
         given = ordered(given)
     labels = tuple(label.item() if isinstance(label, np.number | np.str_) else label for label in given)

@@ -97,7 +97,7 @@ def correlated_readings(seed, observations, n, k, bins=2, noise=0.3):
 
 def endless_model():
     """Far beyond any proof in a test's time."""
-    return budgeted(ks.oracles.Entropy(correlated_readings(1, 300, 60, 3, noise=1.5)), 3)
+    return budgeted(ks.oracles.Entropy(correlated_readings(1, 400, 70, 3, noise=0.4)), 4)
 
 
 def snapshot(m):

@@ -6,6 +6,7 @@ from ..solvers.base import Ending, Row
 from .master import Master
 
 _MOST_POOL_ENTRIES = 5_000_000
+_LEAST_POOL_ROWS = 100
 
 
 def solve(run: Run) -> None:
@@ -20,7 +21,7 @@ def solve(run: Run) -> None:
 def _iterate(run: Run, master: Master, pool: list[Row]) -> list[Row] | None:
     """Runs to the end, or returns the newer half of the cuts to start again with once there are too many."""
     entries = sum(len(row.columns) for row in pool)
-    while entries <= _MOST_POOL_ENTRIES or len(pool) < 100:
+    while entries <= _MOST_POOL_ENTRIES or len(pool) < _LEAST_POOL_ROWS:
         outcome = master.solve(lazily=False)
         if run.is_closed or outcome.ending is not Ending.OPTIMAL or not outcome.points:
             master.stop_at_limit(outcome)

@@ -66,6 +66,8 @@ class Master:
             greedy.start()
             greedy.improve()
         self._scaled = ScaledModel(run)
+        if self._scaled.has_ray():  # solvers cannot be relied on to say so while cuts are missing
+            raise Unbounded
         self._model, needs_fractional = self._scaled.linear, []
         for block, evaluator in zip(blocks, run.evaluators, strict=True):
             function = block.function

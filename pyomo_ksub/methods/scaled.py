@@ -44,6 +44,19 @@ class ScaledModel:
     def worth(self, scaled_objective: float) -> float:
         return self.units.objective_offset + self.units.objective_scale * scaled_objective
 
+    def has_ray(self) -> bool:
+        """Whether the user's own variables can improve the objective without end."""
+        linear = self.linear
+        free = np.arange(len(linear.lower)) >= self._run.problem.own_columns
+        down, up = free & np.isinf(linear.lower), free & np.isinf(linear.upper)
+        if not ((down & (linear.objective < 0)) | (up & (linear.objective > 0))).any():
+            return False
+        sides = [np.where(np.isinf(side), side, 0.0) for side in (linear.row_lower, linear.row_upper)]
+        objective = linear.objective / np.abs(linear.objective[free]).max()
+        cone = LinearModel(objective, -1.0 * down, 1.0 * up, np.zeros_like(free), linear.matrix, *sides)
+        direction = solve_linear(cone, self._run.clock)
+        return direction is not None and objective @ direction > 1e-7
+
     def complete(self, point: Floats, keep_integers: bool, margin: float = 0.0) -> Floats | None:
         """The best values of the user's own variables, given x and eta. None if there are none."""
         linear, scaled = self.linear, self.scaled(point)

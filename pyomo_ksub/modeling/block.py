@@ -12,11 +12,14 @@ from pyomo.core.base.param import ScalarParam
 
 from .. import cuts
 from ..arrays import Floats
-from ..errors import ModelError
+from ..errors import ModelError, TooLarge
 from ..evaluator import Evaluator
 from ..function import Function, declare
 from ..labels import Labels
+from ..memory import require_memory
 from ..tolerances import MIP_PRECISION
+
+_BYTES_PER_VARIABLE = 1000  # with its share of the rows
 
 
 class GuardParam(ScalarParam):
@@ -153,10 +156,16 @@ class _Builder:
                 raise ModelError(f"the mapping given as oracle has no entry for {block.name}")
             oracle = oracle[block.index()]
         function = declare(oracle, self._ground_set, self._types, self._monotone, self._shared.xi)
+        advice = "Narrow the ground set down first."
+        require_memory(_BYTES_PER_VARIABLE * function.size, f"{function.size:,} variables", advice, TooLarge)
         block._function, block._evaluator, block._cut_sources = function, _LazyEvaluator(function), set()
         block.ground_set = _label_set(function.ground_set, "ground_set")
         block.types = _label_set(function.types, "types")
-        block.x = pyo.Var(block.ground_set, block.types, within=pyo.Binary)
+        pairs = block.ground_set * block.types
+        if pairs.dimen is None:  # such a product would take a nested tuple for a new index, and add a variable
+            pairs = pyo.Set(initialize=[normalize_index(pair) for pair in pairs], dimen=None)
+            block.pairs = pairs
+        block.x = pyo.Var(pairs, within=pyo.Binary)
         if len(block.x) != function.size:
             raise ModelError(f"two (element, type) pairs of {block.name} give the same index of x")
         block.eta = pyo.Var()

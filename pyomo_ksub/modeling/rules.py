@@ -6,7 +6,7 @@ import pyomo.environ as pyo
 from pyomo.core.base.block import BlockData
 
 from ..errors import ModelError
-from .block import KSubmodularObjectiveData, variables_of
+from .block import KSubmodularObjectiveData, function_of, variables_of
 
 _WHY = "The cuts bound eta only from above, so it may stand only where a larger eta is never worse."
 
@@ -49,6 +49,8 @@ def check_eta_in_row(eta: Any, coefficient: float, row: Any) -> None:
 
 def check_own_components(block: KSubmodularObjectiveData) -> None:
     eta = block.eta
+    if len(block.x) != function_of(block).size or len(block.ground_set) != len(function_of(block).ground_set):
+        raise ModelError(f"the ground set or the variables of {block.name} were changed: declare the block again")
     if eta.fixed:
         raise misused_eta(eta, "is fixed")
     if eta.ub is not None:
