@@ -18,6 +18,7 @@ def parse_arguments():
     parser = command_line.new_parser(__doc__, budget=5, budget_help="features in all")
     parser.add_argument("table", nargs="?", help="CSV, xlsx or ARFF; simulated if left out")
     parser.add_argument("--targets", nargs="+", help="default: the 0/1 columns at the end, or the last column")
+    parser.add_argument("--ignore", nargs="+", default=(), metavar="COLUMN")
     parser.add_argument("--bins", type=int, default=3, help="bins of equal count for each feature (default 3)")
     parser.add_argument("--gaussian", action="store_true", help="score by a Gaussian model, without bins")
     parser.add_argument("--decimal", choices=".,", help="the decimal mark, if the file leaves it open")
@@ -27,9 +28,10 @@ def parse_arguments():
 
 def load(args):
     if args.table:
-        return ks.data.read_features(args.table, args.targets, header=args.header, encoding=args.encoding, decimal=args.decimal)
+        spelling = {"header": args.header, "encoding": args.encoding, "decimal": args.decimal}
+        return ks.data.read_features(args.table, args.targets, ignore=args.ignore, **spelling)
     table = ks.data.simulate_features(seed=args.seed)
-    return ks.data.read_features(table.features.join(table.targets), args.targets)
+    return ks.data.read_features(table.features.join(table.targets), args.targets or list(table.targets))
 
 
 def split(features, targets, seed):

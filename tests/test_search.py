@@ -11,7 +11,7 @@ from scipy import sparse
 
 import pyomo_ksub as ks
 from pyomo_ksub.methods import auto
-from pyomo_ksub.methods.search import driver, frontier
+from pyomo_ksub.methods.search import driver, explorer, frontier
 from pyomo_ksub.methods.selection import as_selection
 from pyomo_ksub.modeling.compile import compile_model
 from pyomo_ksub.run import Clock, Run, Settings
@@ -70,15 +70,15 @@ def test_it_survives_the_prices_and_propagation_of_any_rows(first):
             assert found == pytest.approx(max(worths), abs=1e-9 * case.scale)
 
 
-@pytest.mark.parametrize("family", [formulas.entropy_with_many_bins, formulas.coverage], ids=["entropy", "coverage"])
+@pytest.mark.parametrize("family", [formulas.entropy, formulas.coverage], ids=["entropy", "coverage"])
 def test_it_survives_shrinking_the_kernel_to_the_candidates_left(family, monkeypatch):
     shrunk, shrink = [], driver.Search._shrink
     monkeypatch.setattr(driver, "_WORTH_SHRINKING", 1)
     monkeypatch.setattr(driver.Search, "_shrink", lambda self, root: shrunk.append(1) or shrink(self, root))
     for seed in range(12):
-        oracle, _ = family(np.random.default_rng(seed), 16, 1)
-        best = best_within(oracle, 16, 1, 4)
-        assert search_against(budgeted(oracle, 4), best - 1e-7) == pytest.approx(best, abs=1e-9)
+        oracle, _ = family(np.random.default_rng(seed), 20, 1)
+        best = best_within(oracle, 20, 1, 2 + seed % 3)
+        assert search_against(budgeted(oracle, 2 + seed % 3), best - 1e-7) == pytest.approx(best, abs=1e-9)
     assert shrunk
 
 
@@ -100,6 +100,15 @@ def test_threads_short_slices_and_a_full_frontier_give_the_same_optimum(monkeypa
         monkeypatch.setattr(driver, "_LOCAL_SLICE", 0.001)
         result = ks.solve(medium_model(), threads=3)
         assert (result.status, result.objective) == ("optimal", pytest.approx(expected.objective))
+
+
+def test_slices_shorter_than_a_step_still_make_progress(monkeypatch):
+    expected = ks.solve(medium_model()).objective
+    monkeypatch.setattr(driver, "_LOCAL_SLICE", 0)
+    monkeypatch.setattr(frontier, "_SHORTEST_SLICE", 0)
+    monkeypatch.setattr(explorer, "_MOST_STEPS", 1)
+    result = ks.solve(medium_model(), threads=1, time_limit=60)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(expected))
 
 
 def test_the_bound_keeps_falling_and_stays_valid():

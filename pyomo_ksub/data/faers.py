@@ -52,7 +52,8 @@ def _superseded(table: Table) -> set[str]:
 
 def read_faers(drug: Any, reac: Any, *, encoding: str | None = None) -> Reports:
     """Join the two files, or DataFrames, on `primaryid`. A drug is its `prod_ai`, or else its `drugname`."""
-    drug_table, reac_table = (read_table(source, Spelling(encoding, header=True)) for source in (drug, reac))
+    spelling = Spelling(encoding, header=True, header_names=("primaryid", "isr", "prodai", "drugname", "pt"))
+    drug_table, reac_table = (read_table(source, spelling) for source in (drug, reac))
     drugs = _by_report(drug_table, _drug_names(drug_table), "drug")
     reactions = _by_report(reac_table, reac_table.texts(reac_table.require(["pt"])), "reaction")
     both = drugs.keys() & reactions.keys()

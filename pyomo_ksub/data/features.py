@@ -82,32 +82,42 @@ def _named(table: Table) -> Table:
     return table
 
 
+def _as_written(table: Table, names: Sequence[str]) -> list[str]:
+    return [table.names[table.require([name])] for name in ([names] if isinstance(names, str) else names)]
+
+
 def read_features(
     source: Any,
     targets: Sequence[str] | None = None,
     *,
+    ignore: Sequence[str] = (),
     header: bool | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
 ) -> FeatureTable:
     """Read CSV, xlsx, ARFF or a DataFrame.
 
-    Without `targets`, they are the 0/1 columns at the table's end, or else its last column. Such labels that
-    are not among the targets, identifiers, constant columns and rows with a missing value are left out.
+    Without `targets`, they are the 0/1 columns at the table's end, or else its last column. Left out are the
+    columns in `ignore`, an ARFF file's other labels, identifiers, constant columns and incomplete rows.
     `header`, `encoding` and `decimal` are for files that leave these open.
     """
     table = _named(read_table(source, Spelling(encoding, decimal, header=header)))
     named = [(name, table.require([name])) for name in table.names if name]
     frame = pd.DataFrame({name: _column(table, column) for name, column in named})
     frame = frame.loc[:, frame.notna().any()]
+    frame = frame.drop(columns=_as_written(table, ignore), errors="ignore")
     labels = _trailing_labels(frame)
-    wanted = [targets] if isinstance(targets, str) else targets
-    chosen = [table.names[table.require([name])] for name in wanted] if wanted else labels or list(frame.columns[-1:])
+    chosen = _as_written(table, targets or ()) or labels or list(frame.columns[-1:])
+    if not targets:
+        note(table.source, f"no targets were named, so they are {', '.join(chosen)}")
+    spare = [name for name in labels if name not in chosen] if {*chosen} <= {*labels} else []
+    if doubtful := [name for name in spare if table.names.index(name) not in table.categorical]:
+        note(table.source, f"took the 0/1 columns {', '.join(doubtful)} as features; ignore them if they are labels")
     if len({*chosen} & {*frame.columns}) < len(chosen):
         raise DataError(f"{table.source}: the targets {chosen} must be different columns that are not empty")
     left_out = {
-        "unnamed or empty columns": [name or str(place + 1) for place, name in enumerate(table.names) if name not in frame],
-        "labels that are not targets": [name for name in labels if name not in chosen] if {*chosen} <= {*labels} else [],
+        "unnamed, empty or ignored columns": [name or str(place + 1) for place, name in enumerate(table.names) if name not in frame],
+        "labels that are not targets": [name for name in spare if name not in doubtful],
         "identifiers": [name for name, column in frame.items() if name not in chosen and _is_identifier(name, column)],
     }
     frame = frame.drop(columns=[name for names in left_out.values() for name in names], errors="ignore")

@@ -89,6 +89,17 @@ def _with_header_settled(table: Table) -> Table:
     return table
 
 
+def _remark_on_nodes(table: Table, tails: Any, heads: Any) -> None:
+    odd = [row for row, ends in enumerate(zip(tails, heads, strict=True)) if not all(map(str.isdigit, ends))]
+    if 0 < len(odd) <= 0.1 * len(table):
+        note(table.source, f"most nodes are numbers, but not those on {table.place(odd[0])}; all are kept as text")
+    nodes = {*tails, *heads}
+    if alike := len(nodes) - len({node.casefold() for node in nodes}):
+        note(table.source, f"{alike:,} nodes differ from another in letter case only; they are kept apart")
+    if all(re.fullmatch(r"[01][.,]\d+|[01]", head) for head in heads) and not all(map(str.isdigit, heads)):
+        raise table.error(0, "the second column holds probabilities, so a column of nodes is missing")
+
+
 def _edges_of(table: Table) -> list[Edge]:
     tail, head = table.find(_TAIL_NAMES), table.find(_HEAD_NAMES)
     if tail is None or head is None:
@@ -100,9 +111,7 @@ def _edges_of(table: Table) -> list[Edge]:
     tails, heads = table.labels(tail), table.labels(head)
     for row in np.flatnonzero((tails == "") | (heads == ""))[:1]:
         raise table.error(row, "an edge needs two nodes")
-    odd = [row for row, ends in enumerate(zip(tails, heads, strict=True)) if not all(map(str.isdigit, ends))]
-    if 0 < len(odd) <= 0.1 * len(table):
-        note(table.source, f"most nodes are numbers, but not those on {table.place(odd[0])}; all are kept as text")
+    _remark_on_nodes(table, tails, heads)
     others = [column for column in range(len(table.names)) if column not in (tail, head)]
     others = [column for column in others if (table.names[column] or not any(table.names)) and not table.is_missing(column).all()]
     names = [table.names[column] or ("weight" if len(others) == 1 else f"p{others.index(column) + 1}") for column in others]
@@ -130,7 +139,7 @@ def read_graph(
     if encoding is None and not isinstance(source, pd.DataFrame):
         declared = re.match(rb"\s*<\?xml[^>]*encoding=.([\w-]+)", read_bytes(source))
         encoding = declared[1].decode() if declared else None
-    spelling = Spelling(encoding, decimal, header=header)
+    spelling = Spelling(encoding, decimal, header=header, header_names=("source", "target", "from", "to"))
     table = open_source(source, spelling)
     if isinstance(table, str):
         if re.match(r"\s*<(\?xml|graphml|!--)", table):

@@ -27,6 +27,7 @@ class Spelling:
     decimal: str | None = None
     dayfirst: bool | None = None
     header: bool | None = None
+    header_names: tuple[str, ...] = ()  # any two of these in one row make it the header
 
     def __post_init__(self) -> None:
         if self.decimal not in (None, ".", ","):
@@ -189,6 +190,10 @@ def _from_grid(source: str, grid: pd.DataFrame, delimiter: str | None, spelling:
         raise DataError(f"{source}: the file holds no data")
     rows = [[_clean(cell) for cell in row] for row in grid.iloc[:300].to_numpy()]
     header, first = layout.find_start(rows, is_spaced=delimiter in (" ", layout.WHITESPACE))
+    for place, row in enumerate(rows[:20] if header is None and spelling.header is not False else ()):
+        if len({*map(name_key, row)} & {*spelling.header_names}) >= 2:
+            header, first = place, place + 1
+            break
     if spelling.header is not None and spelling.header != (header is not None):
         header, first = (first, first + 1) if header is None else (None, header)
     if header is None and first and not any(row[0].startswith(("#", "%")) for row in rows[:first]):

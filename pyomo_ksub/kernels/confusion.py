@@ -16,7 +16,9 @@ from ..arrays import Floats, Ints
 from ..native import Batch, Struct, compiled
 from ..native.compiler import lowest_bit
 
-_NEIGHBOURS = 48  # links kept for each observation; distant ones are separated by almost any selection
+# Links kept for each observation. Distant ones are separated by almost any selection, and a long table
+# keeps fewer so that a node's cost grows no faster than the table.
+_FEWEST_NEIGHBOURS, _MOST_NEIGHBOURS, _USUAL_LINKS = 12, 48, 14_000
 _MOST_COMPARISONS = 3e8
 _MOST_STORED = 4_000_000
 _MOST_ENTRIES = 1_000_000
@@ -56,6 +58,7 @@ class Confusion(Struct):
     arc_term: Ints
     arc_share: Ints
     arc_weight: Ints
+    arc_order: Ints
     rate: Floats
 
     # One observation's arcs, sorted and pooled.
@@ -147,7 +150,7 @@ def _group_arcs(state: Confusion, depth: int) -> None:
         for side in range(2):
             arc = start[state.ends[link, side] + 1]
             start[state.ends[link, side] + 1] += 1
-            state.arc_term[arc], state.arc_share[arc] = term, 2 * place + side
+            state.arc_term[arc], state.arc_share[arc], state.arc_order[arc] = term, 2 * place + side, arc
             state.arc_weight[arc] = state.weight[state.ends[link, 1 - side]]
 
 
@@ -176,8 +179,8 @@ def focus(state: Confusion, depth: int, batch: Batch) -> None:
 @compiled
 def _rank_arcs(state: Confusion, owner: int, shares: Floats) -> int:
     """Step an observation's shares towards the links that fall short, and sort the positive ones."""
-    count = 0
-    for arc in range(state.arc_start[owner], state.arc_start[owner + 1]):
+    order, count, idle = state.arc_order[state.arc_start[owner] : state.arc_start[owner + 1]], 0, 0
+    for arc in order:
         wanted = shares[state.arc_share[arc]] + state.rate[owner] * state.shortfall[state.arc_term[arc]]
         shares[state.arc_share[arc]] = 0.0
         if wanted > 0.0:
@@ -187,6 +190,11 @@ def _rank_arcs(state: Confusion, owner: int, shares: Floats) -> int:
                 place -= 1
             state.wanted[place], state.ranked[place] = wanted, arc
             count += 1
+        else:
+            idle += 1
+            state.ranked[len(order) - idle] = arc
+    for place in range(len(order)):  # the order changes little between steps, which keeps this sort quick
+        order[place] = state.ranked[place]
     return count
 
 
@@ -256,7 +264,8 @@ def _bit_planes(readings: Ints) -> Ints:
 def find_links(readings: Ints, depth: int) -> Links:
     """Link each observation to its nearest. Leaving a link out weakens the bound and keeps it valid."""
     distinct, words = len(readings), -(-readings.shape[1] // 64)
-    neighbours = min(_NEIGHBOURS, distinct - 1, _MOST_STORED // (distinct * (depth + 1 + words)))
+    wanted = min(max(_USUAL_LINKS // distinct, _FEWEST_NEIGHBOURS), _MOST_NEIGHBOURS)
+    neighbours = min(wanted, distinct - 1, _MOST_STORED // (distinct * (depth + 1 + words)))
     planes = _bit_planes(readings)
     if neighbours < 1 or distinct * planes.size > _MOST_COMPARISONS:
         return NO_LINKS
@@ -295,6 +304,7 @@ def new_confusion(links: Links, weight: Ints, depth: int) -> Confusion:
         arc_term=np.zeros(2 * count, np.uint32),
         arc_share=np.zeros(2 * count, np.uint32),
         arc_weight=np.zeros(2 * count, np.uint32),
+        arc_order=np.zeros(2 * count, np.uint32),
         rate=np.zeros(distinct),
         ranked=np.zeros(distinct, np.uint32),
         wanted=np.zeros(distinct),

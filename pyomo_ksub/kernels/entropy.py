@@ -8,6 +8,8 @@ from ..native import Batch, Kernel, Struct, compiled
 from . import confusion
 from .confusion import Confusion
 
+_LINK_WORK = 60.0  # a step on one link, against one observation in one gain
+
 
 class Classes(Struct):
     """By depth, the classes that can still be split: runs of `members` that end at `ends`."""
@@ -119,6 +121,8 @@ def remove(state: Classes, pair: int) -> None:
 
 def focus(state: Classes, batch: Batch) -> None:
     confusion.focus(state.confusion, state.depth, batch)
+    members = state.ends[state.depth, max(state.count[state.depth] - 1, 0)]
+    batch.cost = _LINK_WORK * state.confusion.terms / (members + 4.0 * state.count[state.depth] + 20.0)
 
 
 def relax(state: Classes, batch: Batch) -> float:

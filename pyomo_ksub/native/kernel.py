@@ -23,6 +23,7 @@ class Batch(Struct):
     point: Floats
     stiffness: Floats
     count: int = 0
+    cost: float = 0.0
 
 
 def new_batch(size: int) -> Batch:
@@ -49,7 +50,8 @@ class Kernel:
         calls should make this tighter at the fractional selection `batch.point`.
     focus
         Goes with `relax`. `(state, batch)` precedes each run of `relax` calls on the same candidates, and
-        writes to `batch.stiffness` roughly how far each slope falls as its pair goes from 0 to 1.
+        writes to `batch.stiffness` roughly how far each slope falls as its pair goes from 0 to 1. It may
+        set `batch.cost` to the work of one `relax` call, in gains of one candidate.
     """
 
     new_state: Callable[[], Struct]

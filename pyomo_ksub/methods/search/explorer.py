@@ -12,7 +12,7 @@ from ...arrays import Flags, Floats, Ints
 from ...evaluator import Evaluator
 from ...function import Function
 from ...native.compiler import bind
-from ...native.kernel import RELAX, link
+from ...native.kernel import link
 from . import steps
 from . import tree as stack
 from .plan import Plan, new_tree
@@ -65,11 +65,11 @@ class Explorer:
         if kernel:
             self._state = evaluator.function.guarded(kernel.new_state)
             addresses = evaluator.function.guarded(lambda: link(kernel, self._state))
-        self.is_compiled, self.relaxes = bool(kernel), bool(addresses[RELAX])
+        self.is_compiled = bool(kernel)
         self.tree = new_tree(plan, addresses, one_gain_at_a_time=not kernel and not evaluator.batched)
         self._load, self._advance = bind(stack.load, self.tree), bind(steps.advance, self.tree)
         self._pace = 1
-        self._reported_calls = 0
+        self._reported_calls = self._batches_answered = 0
 
     @classmethod
     def of_this_thread(cls, function: Function, plan: Plan) -> "Explorer":
@@ -77,6 +77,11 @@ class Explorer:
         if thread not in plan.built:
             plan.built[thread] = cls(plan, Evaluator(function))
         return plan.built[thread]
+
+    @property
+    def moves(self) -> int:
+        """Grows with the work that survives in the open subtrees: branchings and answered gains."""
+        return self.tree.nodes + self._batches_answered
 
     def raise_best(self, best: float) -> None:
         self.tree.best = max(self.tree.best, best)
@@ -118,6 +123,7 @@ class Explorer:
         tree, pairs = self.tree, self.plan.pairs
         asked = tree.batch.pairs[: tree.batch.count]
         tree.batch.out[asked] = self.evaluator.gains(pairs[tree.picked[: tree.depth]], pairs[asked])
+        self._batches_answered += 1
         self._advance(1)  # stores the answers, so that stopping now does not lose them
 
     def _open_subtrees(self) -> list[Subtree]:

@@ -13,6 +13,7 @@ from .plan import Plan
 
 _MOST_BYTES = 80e6
 _SHORTEST_SLICE = 0.005
+_MOST_OVERTIME = 0.1
 _WIDE_AFTER = 2.0  # seconds; a search that lasts longer may well be stopped, and then its bound matters
 _WIDE_EVERY = 5
 _WIDE_STEPS = 60
@@ -37,13 +38,18 @@ class Slice:
         explorer.raise_best(self.best)
 
         def is_over() -> bool:
-            return time.perf_counter() > stop
+            # A node that is handed back starts afresh, so one slower than a slice must branch first.
+            overtime = time.perf_counter() - stop
+            explorer.tree.hurried = overtime > _MOST_OVERTIME
+            return overtime > 0 and explorer.moves > moves
 
+        explorer.tree.hurried = False
         while True:
+            moves = explorer.moves
             steps = _WIDE_STEPS if self.wide else math.inf
             for subtree in explorer.explore(heapq.heappop(waiting), is_over, steps):
                 heapq.heappush(waiting, subtree)
-            if not waiting or is_over():
+            if not waiting or time.perf_counter() > stop:
                 return waiting
 
 

@@ -14,6 +14,7 @@ from ..selection import Selection
 from .rows import Rows
 from .tree import Tree
 
+_SHALLOW_SUBTREE = 7  # levels; this close to the leaves, the search starts by expecting gains to suffice
 _BYTES_PER_CELL = 21  # of the arrays by depth and pair
 
 
@@ -138,6 +139,11 @@ def new_tree(plan: Plan, kernel: Ints, one_gain_at_a_time: bool) -> Tree:
         relaxed_price=np.zeros(len(model.limit)),
         tries=by_depth(),
         wins=by_depth(),
+        quick_rate=np.where(np.arange(levels) >= levels - _SHALLOW_SUBTREE, 0.75, 0.5),
+        relaxation_cost=by_depth(),
+        work_at_entry=by_depth(),
+        waiting=by_depth(dtype=bool),
+        has_waited=by_depth(dtype=bool),
         path=by_depth(dtype=np.int64),
         best_picks=by_depth(dtype=np.int64),
         relative_gap=plan.gap.relative,

@@ -28,7 +28,9 @@ def _prepare_steps(tree: Tree) -> None:
         batch.pairs[index] = pair
         batch.point[pair] = tree.point[tree.depth, pair]
         tree.element_pull[tree.rows.element[pair]] = 0.0
+    batch.cost = 2.0 * batch.count
     call(tree.kernel[FOCUS], tree.kernel[STATE], batch)
+    tree.work += (_STEPS + 2) * batch.cost
     total, gains = 0.0, 0.0
     for pair in candidates:
         total += batch.stiffness[pair]

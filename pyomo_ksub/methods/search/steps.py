@@ -4,15 +4,15 @@ import numpy as np
 
 from ...native import compiled, kernel
 from ...native.compiler import call
+from . import policy
 from .bounds import bound_by_gains, is_settled
 from .relaxation import relax_round
-from .tree import BRANCH, CLOSED, REFRESH, RELAX, SCREEN, Tree, branch_on, candidates_of, net_gain, pop
+from .tree import BRANCH, CLOSED, ENTER, REFRESH, RELAX, SCREEN, Tree, branch_on, candidates_of, net_gain, pop
 
 # Why `advance` returned.
 FINISHED, PAUSED, NEEDS_GAINS, WOULD_BRANCH = range(4)
 
-_LEAST_PICKS_TO_RELAX = 4  # with fewer to go, the whole subtree costs less than a round
-_LEAST_WIN_RATE, _MEMORY = 0.2, 0.99
+_STEP_WORK = 10.0  # work is counted in gains of one candidate
 _PATIENCE, _MOST_ROUNDS = 2.0, 10
 
 
@@ -35,16 +35,6 @@ def _list_stale(tree: Tree) -> None:
 
 
 @compiled
-def _relaxation_pays(tree: Tree) -> bool:
-    """Whether the relaxation has lately beaten the gains at this depth. If not, it is retried now and then."""
-    if not tree.kernel[kernel.RELAX] or tree.weight == 0.0 or len(tree.stage) - 1 - tree.depth < _LEAST_PICKS_TO_RELAX:
-        return False
-    tree.tries[tree.depth] *= _MEMORY
-    tree.wins[tree.depth] *= _MEMORY
-    return tree.wins[tree.depth] + 2.0 >= _LEAST_WIN_RATE * tree.tries[tree.depth] or tree.least_rounds > 0
-
-
-@compiled
 def _screen(tree: Tree) -> int:
     bound_by_gains(tree)
     if is_settled(tree):
@@ -52,8 +42,8 @@ def _screen(tree: Tree) -> int:
     _list_stale(tree)
     if tree.batch.count:
         return REFRESH
-    if _relaxation_pays(tree):
-        tree.rounds, tree.relaxed_bound = 0, np.inf
+    if policy.should_relax(tree):
+        tree.rounds, tree.relaxed_bound, tree.work_before_rounds = 0, np.inf, tree.work
         return RELAX
     return BRANCH
 
@@ -63,6 +53,7 @@ def _store_gains(tree: Tree) -> int:
     for pair in tree.batch.pairs[: tree.batch.count]:
         tree.gain[tree.depth, pair] = tree.batch.out[pair]
         tree.fresh[tree.depth, pair] = True
+    tree.work += tree.batch.count + _STEP_WORK
     return SCREEN
 
 
@@ -74,11 +65,10 @@ def _relax(tree: Tree) -> int:
     tree.relaxed_bound = min(tree.relaxed_bound, bound)
     tree.rounds += 1
     settled = is_settled(tree)
-    promising = progress * _PATIENCE > bound - tree.cutoff and tree.rounds < _MOST_ROUNDS
+    promising = progress * _PATIENCE > bound - tree.cutoff and tree.rounds < _MOST_ROUNDS and not tree.hurried
     if not settled and (promising or tree.rounds < tree.least_rounds):
         return RELAX
-    tree.tries[tree.depth] += 1.0
-    tree.wins[tree.depth] += tree.relaxed_bound < tree.gain_bound
+    policy.on_relaxed(tree, tree.work - tree.work_before_rounds)
     if settled:
         return CLOSED
     if tree.relaxed_bound >= tree.gain_bound:
@@ -119,7 +109,9 @@ def advance(tree: Tree, steps: int) -> int:
     for _ in range(steps):
         depth = tree.depth
         stage = tree.stage[depth]
-        if stage == SCREEN:
+        if stage == ENTER:
+            policy.on_entering(tree)
+        if stage <= SCREEN:
             tree.rounds = 0
             tree.stage[depth] = _screen(tree)
             if tree.stage[depth] == REFRESH and not tree.kernel[kernel.STATE]:
@@ -138,5 +130,6 @@ def advance(tree: Tree, steps: int) -> int:
         elif depth == tree.top:
             return FINISHED
         else:
+            policy.on_closing(tree)
             pop(tree)
     return PAUSED

@@ -12,7 +12,7 @@ from ...native.kernel import ADD, REMOVE, STATE
 from .rows import ABSENT, Rows
 
 # What a node does next.
-SCREEN, REFRESH, RELAX, BRANCH, CLOSED = range(5)
+ENTER, SCREEN, REFRESH, RELAX, BRANCH, CLOSED = range(6)
 
 
 class Tree(Struct):
@@ -49,15 +49,22 @@ class Tree(Struct):
     point: Floats  # the relaxation's fractional selection
     pull: Floats  # and its prices on the rows
 
-    # The relaxation's work space and record.
+    # The relaxation's work space.
     step: Floats
     last_move: Floats
     trial: Floats
     element_pull: Floats
     slope: Floats
     relaxed_price: Floats
+
+    # What `policy` keeps, by depth.
     tries: Floats
     wins: Floats
+    quick_rate: Floats
+    relaxation_cost: Floats
+    work_at_entry: Floats
+    waiting: Flags
+    has_waited: Flags
 
     path: Ints  # the selection that `load` moves to
     best_picks: Ints
@@ -71,11 +78,14 @@ class Tree(Struct):
     depth: int = 0
     top: int = 0
     may_branch: bool = True
+    hurried: bool = False
     boldness: float = 1.0
     rounds: int = 0
     least_rounds: int = 0
     gain_bound: float = np.inf
     relaxed_bound: float = np.inf
+    work: float = 0.0
+    work_before_rounds: float = 0.0
     nodes: int = 0
 
 
@@ -179,7 +189,7 @@ def branch_on(tree: Tree, chosen: int) -> None:
             tree.fresh[child, pair] = False
             passed += 1
     tree.count[parent], tree.count[child] = kept, passed
-    tree.stage[parent] = tree.stage[child] = SCREEN
+    tree.stage[parent], tree.stage[child] = SCREEN, ENTER
     tree.bound[child] = tree.bound[parent]
     _push(tree, chosen)
     _account_for(tree, child, tree.gain[parent, chosen])
@@ -202,7 +212,7 @@ def load(tree: Tree, depth: int) -> int:
         _push(tree, tree.path[level])
     _account_for(tree, depth, tree.batch.out[0] - tree.value[depth])
     tree.top = depth
-    tree.stage[depth] = SCREEN
+    tree.stage[depth] = ENTER
     set_best(tree, tree.best)
     _accept_if_better(tree)
     return 0

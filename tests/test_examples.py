@@ -1,0 +1,108 @@
+import json
+import runpy
+import subprocess
+import sys
+from pathlib import Path
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+import pytest
+
+import pyomo_ksub as ks
+
+from . import spellings
+
+EXAMPLES = Path(__file__).parents[1] / "examples"
+NAMES = ["sensor_placement", "influence_maximization", "feature_selection", "drug_interactions"]
+
+
+@pytest.fixture
+def example(monkeypatch, capsys):
+    def run(name, *arguments):
+        monkeypatch.syspath_prepend(EXAMPLES)
+        monkeypatch.setattr(sys, "argv", [name, *map(str, arguments)])
+        runpy.run_path(str(EXAMPLES / f"{name}.py"), run_name="__main__")
+        printed = capsys.readouterr().out
+        return json.loads(printed) if "--json" in arguments else printed
+
+    return run
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_each_runs_without_a_file(example, name, tmp_path):
+    assert "optimal" in example(name, "--budget", 2, "--plot", tmp_path / "picture.png")
+    assert (tmp_path / "picture.png").read_bytes().startswith(b"\x89PNG")
+    exact, greedy = (example(name, "--budget", 2, "--method", method, "--json") for method in ("auto", "greedy"))
+    assert greedy["objective"] - 1e-9 <= exact["objective"] <= greedy["bound"] + 1e-9
+    assert example(name, "--time-limit", 0, "--json")["objective"] is None
+    assert not any(example(name, "--budget", 0, "--json")["selection"].values())
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_planted_interactions_are_found(example, seed):
+    _, planted = ks.data.simulate_reports(seed=seed)
+    selection = example("drug_interactions", "--seed", seed, "--json")["selection"]
+    assert {group: tuple(pairs[0]) for group, pairs in selection.items() if pairs} == planted
+
+
+def sensor_tables():
+    readings, _ = ks.data.simulate_building(5, 20)
+    times, rooms = pd.date_range("2024-03-10", periods=20, freq="7h"), ["Café", "Lab 1", "Büro", "$x$", "Roof"]
+    rows = [(t, room, *readings.values[a, b, 1:].round(2)) for a, t in enumerate(times) for b, room in enumerate(rooms)]
+    return [pd.DataFrame(rows, columns=["Time", "location", "light", "temperature"])]
+
+
+def edge_tables():
+    names, generator = ["Zoë", "Ana", "Bob", "Cy", "Di", "Ed", "José"], np.random.default_rng(0)
+    arcs = nx.gnp_random_graph(7, 0.4, seed=1, directed=True).edges
+    rows = [(names[u], names[v], *generator.random(2).round(2)) for u, v in arcs]
+    return [pd.DataFrame(rows, columns=["source", "target", "sport", "news"])]
+
+
+def feature_tables():
+    table = ks.data.simulate_features(60)
+    return [table.features.iloc[:, ::4].round(2).rename(columns={"factor1_copy1": "größe"}).join(table.targets)]
+
+
+def faers_tables():
+    reports, _ = ks.data.simulate_reports(700)
+    return [
+        pd.DataFrame([(int(i), name) for i, names in zip(reports.ids, part, strict=True) for name in names], columns=columns)
+        for part, columns in ((reports.drugs, ["primaryid", "drugname"]), (reports.reactions, ["primaryid", "pt"]))
+    ]
+
+
+@pytest.mark.parametrize("name, make", zip(NAMES, [sensor_tables, edge_tables, feature_tables, faers_tables], strict=True))
+def test_every_spelling_gives_the_same_answer(example, name, make, tmp_path):
+    def answer(spelling):
+        paths = [spellings.save(table, spelling, tmp_path, f"table{n}") for n, table in enumerate(tables)]
+        return example(name, *paths, "--budget", 2, "--json")
+
+    tables = make()
+    clean = answer("clean")
+    assert clean["status"] == "optimal" and any(clean["selection"].values())
+    for spelling in spellings.ALL:
+        assert answer(spelling) == clean, spelling
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_bad_input_gets_one_line(name, tmp_path):
+    (path := tmp_path / "bad.csv").write_text("just one word each\n".replace(" ", "\n"))
+    command = [sys.executable, EXAMPLES / f"{name}.py", *[path] * (2 if name == "drug_interactions" else 1)]
+    done = subprocess.run(command, capture_output=True, text=True)
+    assert done.returncode and not done.stdout
+    assert done.stderr.startswith("error: ") and "bad.csv" in done.stderr and done.stderr.count("\n") == 1
+
+
+@pytest.mark.parametrize("arguments", [["missing.csv"], ["--method", "magic"], ["--types", "sound"], ["--plot", "/no/dir.png"]])
+def test_other_mistakes_exit_with_a_message(example, arguments):
+    with pytest.raises(SystemExit, match=f"^error: .*{arguments[-1]}"):
+        example("sensor_placement", "--budget", 1, *arguments)
+
+
+def test_on_the_real_files(example, shared):
+    log, faers = shared / "data/intel_lab/readings.txt.gz", sorted((shared / "data/faers").iterdir())
+    printed = example("sensor_placement", log, "--types", "light", "temperature", "--budget", 5)
+    assert "optimal" in printed and "short" in printed
+    assert example("drug_interactions", *faers, "--json")["status"] == "optimal"
