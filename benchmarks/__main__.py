@@ -1,0 +1,47 @@
+"""Run the benchmark suites, check their answers, and write their tables to benchmarks/results."""
+
+import argparse
+import platform
+import warnings
+from importlib.metadata import version
+
+import pyomo_ksub as ks
+from pyomo_ksub.parallel.pool import usable_cores
+
+from . import applications, cluster, rule, scaling, sensors
+from .common import RESULTS, SHARED
+
+SUITES = {
+    "sensors": sensors.run,
+    "one-type": applications.one_type,
+    "influence": applications.influence,
+    "features": applications.features,
+    "rule": rule.run,
+    "threads": scaling.threads,
+    "observations": scaling.observations,
+    "large": scaling.large_inputs,
+    "cluster": cluster.run,
+}
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("suites", nargs="*", metavar="SUITE", help=f"of {', '.join(SUITES)}; all by default")
+    parser.add_argument("--limit", type=float, default=60, help="seconds for each search")
+    parser.add_argument("--mip-limit", type=float, default=5, help="seconds for each side-by-side MIP solve")
+    args = parser.parse_args()
+    if unknown := set(args.suites) - set(SUITES):
+        parser.error(f"unknown suite {unknown.pop()!r}")
+    warnings.simplefilter("ignore", ks.DataWarning)
+    RESULTS.mkdir(exist_ok=True)
+    versions = ", ".join(f"{name} {version(name)}" for name in ("numba", "pyscipopt", "highspy"))
+    print(f"{usable_cores()} cores, Python {platform.python_version()}, {versions}")
+    print(f"instances: {'shared' if SHARED else 'simulated'}")
+    for name in args.suites or SUITES:
+        text = f"## {name}\n\n{SUITES[name](args)}\n"
+        (RESULTS / f"{name}.md").write_text(text)
+        print(f"\n{text}", flush=True)
+
+
+if __name__ == "__main__":
+    main()
