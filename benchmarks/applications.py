@@ -1,5 +1,7 @@
 """The classic functions with one type, influence, feature selection and drug interactions."""
 
+import argparse
+
 import networkx as nx
 import numpy as np
 
@@ -17,19 +19,25 @@ RECORDED = {
 NETWORKS = ["congress.edgelist.gz", "email-Eu-core.txt", "facebook_combined.txt.gz", "wiki-Vote.txt.gz"]
 
 
-def classic_oracles():
+def classic_oracles() -> dict[str, ks.Oracle]:
     if SHARED:
         paths = {name: SHARED / f"bench/single_type/{name}.csv" for name in RECORDED}
         benefit, chances = (np.loadtxt(paths[name], delimiter=",") for name in ("facility", "probabilistic"))
-        weights, covers = (np.loadtxt(paths["coverage"], delimiter=",", **part) for part in ({"max_rows": 1}, {"skiprows": 1}))
+        weights, covers = (
+            np.loadtxt(paths["coverage"], delimiter=",", **part) for part in ({"max_rows": 1}, {"skiprows": 1})
+        )
     else:
         draw = np.random.default_rng(0).random
-        benefit, covers, weights, chances = draw((60, 60)), draw((100, 100)) < 0.15, draw(100), draw((100, 100)) ** 5
-    made = oracles.FacilityLocation(benefit), oracles.Coverage(covers, weights), oracles.ProbabilisticCoverage(chances)
+        benefit, covers, weights, chances = (draw((60, 60)), draw((100, 100)) < 0.15, draw(100), draw((100, 100)) ** 5)
+    made = (
+        oracles.FacilityLocation(benefit),
+        oracles.Coverage(covers, weights),
+        oracles.ProbabilisticCoverage(chances),
+    )
     return dict(zip(RECORDED, made, strict=True))
 
 
-def one_type(args):
+def one_type(args: argparse.Namespace) -> str:
     rows = []
     for name, oracle in bar(classic_oracles().items(), "one type"):
         compile_for(oracle)
@@ -41,10 +49,12 @@ def one_type(args):
             require(not SHARED or abs(results[0].objective - optimum) < 1e-4, name)
             times = [*map(outcome, results), "no such model"][:2]
             rows.append([name, budget, f"{results[0].objective:.4f}", *times, f"{peer:g} s" if SHARED else "-"])
-    return table(["function", "budget", "optimum", "auto", "compact model on HiGHS", "SubModST (recorded elsewhere)"], rows)
+    return table(
+        ["function", "budget", "optimum", "auto", "compact model on HiGHS", "SubModST (recorded elsewhere)"], rows
+    )
 
 
-def three_topics(graph):
+def three_topics(graph: nx.DiGraph) -> ks.oracles.Influence:
     generator = np.random.default_rng(0)
     for _, head, data in graph.edges(data=True):
         most = data.get("weight", 1 / graph.in_degree(head))
@@ -52,7 +62,7 @@ def three_topics(graph):
     return oracles.Influence(graph, {topic: f"p{topic}" for topic in range(3)}, samples=100_000, progress=False)
 
 
-def influence(args):
+def influence(args: argparse.Namespace) -> str:
     if SHARED:
         read = [ks.data.read_graph(SHARED / "data/graphs" / name, directed="facebook" not in name) for name in NETWORKS]
         graphs = {name.split(".")[0]: graph for name, graph in zip(NETWORKS, read, strict=True)}
@@ -66,16 +76,18 @@ def influence(args):
             greedy, exact = solve(m, method="greedy"), solve(m, time_limit=args.limit)
             require_agreement([greedy, exact], name)
             fresh = oracle.simulate(m.f.selection(), progress=False)
-            values = f"{greedy.objective:.1f}", f"{exact.objective:.1f}", f"{fresh.low:.1f} to {fresh.high:.1f}"
+            values = (f"{greedy.objective:.1f}", f"{exact.objective:.1f}", f"{fresh.low:.1f} to {fresh.high:.1f}")
             rows.append([name, f"{len(graph):,}", budget, *values, outcome(exact)])
     return table(["network", "nodes", "budget", "greedy", "best", "fresh simulation", "auto"], rows)
 
 
-def features(args):
+def features(args: argparse.Namespace) -> str:
     tables, reports = {"simulated": ks.data.simulate_features()}, ks.data.simulate_reports()[0]
     if SHARED:
         tables = {
-            "emotions": ks.data.read_features(SHARED / "data/multilabel/emotions.arff", ["amazed-suprised", "happy-pleased"]),
+            "emotions": ks.data.read_features(
+                SHARED / "data/multilabel/emotions.arff", ["amazed-suprised", "happy-pleased"]
+            ),
             "yeast": ks.data.read_features(SHARED / "data/multilabel/yeast.arff.gz", ["Class1", "Class2", "Class3"]),
         }
         reports = ks.data.read_faers(*sorted((SHARED / "data/faers").iterdir()))
@@ -90,7 +102,9 @@ def features(args):
     rows = []
     for name, oracle in bar(scores.items(), "features"):
         compile_for(oracle)
-        greedy, exact = (solve(in_total(oracle, 5), method=method, time_limit=args.limit) for method in ("greedy", "auto"))
+        greedy, exact = (
+            solve(in_total(oracle, 5), method=method, time_limit=args.limit) for method in ("greedy", "auto")
+        )
         require_agreement([greedy, exact], name)
         rows.append([name, len(oracle.ground_set), len(oracle.types), f"{exact.objective:.4f}", outcome(exact)])
     return table(["instance, total budget 5", "elements", "types", "optimum", "auto"], rows)

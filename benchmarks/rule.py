@@ -1,5 +1,8 @@
 """The measurements behind `method="auto"`: search against branch and cut, on many kinds of model."""
 
+import argparse
+from collections.abc import Iterator
+
 import numpy as np
 import pyomo.environ as pyo
 
@@ -8,7 +11,7 @@ import pyomo_ksub as ks
 from .common import bar, compile_for, outcome, require_agreement, sensor_codes, solve, table
 
 
-def build(oracle, kind, amount, plain):
+def build(oracle: ks.Oracle, kind: str, amount: float, plain: bool) -> pyo.ConcreteModel:
     m = pyo.ConcreteModel()
     labels = {"ground_set": oracle.ground_set, "types": oracle.types, "monotone": True} if plain else {}
     m.f = ks.KSubmodularObjective(oracle=(lambda sets: oracle(sets)) if plain else oracle, **labels)
@@ -25,11 +28,11 @@ def build(oracle, kind, amount, plain):
     return m
 
 
-def cases():
+def cases() -> Iterator[tuple]:
     generator = np.random.default_rng(0)
     distance = np.linalg.norm(generator.random((1500, 1, 2)) - generator.random((400, 2)), axis=2)
     entropy, few = (ks.oracles.Entropy(sensor_codes(100, n, 2, noise=0)) for n in (30, 12))
-    cover, facility = ks.oracles.Coverage(distance < 0.06), ks.oracles.FacilityLocation(1.5 - distance[:200, :150])
+    cover, facility = (ks.oracles.Coverage(distance < 0.06), ks.oracles.FacilityLocation(1.5 - distance[:200, :150]))
     kinds = {"budget per type": 3, "total budget": 7, "knapsack": 9, "value minus cost": 0.05, "cheapest cover": 2.2}
     yield from (("entropy, 30 motes", entropy, *case, False) for case in kinds.items())
     yield from (("Python oracle, 12 motes", few, *case, True) for case in (("budget per type", 2), ("knapsack", 7)))
@@ -37,7 +40,7 @@ def cases():
     yield from (("simulated coverage, 400", cover, "total budget", budget, False) for budget in (40, 90))
 
 
-def run(args):
+def run(args: argparse.Namespace) -> str:
     rows = []
     for name, oracle, kind, amount, plain in bar(cases(), "rule"):
         compile_for(oracle)

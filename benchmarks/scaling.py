@@ -1,9 +1,12 @@
 """How time and memory grow with threads, observations and the size of the input."""
 
+import argparse
 import tempfile
 import time
 import warnings
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import networkx as nx
 import numpy as np
@@ -27,7 +30,7 @@ from .common import (
 )
 
 
-def threads(args):
+def threads(args: argparse.Namespace) -> str:
     rows = []
     for name, (oracle, budget) in bar(hard_sensor_cells().items(), "threads"):
         compile_for(oracle)
@@ -38,52 +41,71 @@ def threads(args):
     return table(["cell", "one thread", "two threads", "speed-up"], rows)
 
 
-def _search(codes, budget, seconds):
+def _search(codes: np.ndarray, budget: int, seconds: Any) -> ks.Result:
     compile_for(oracle := ks.oracles.Entropy(codes))
     return solve(per_type(oracle, budget), time_limit=seconds, threads=1)
 
 
-def observations(args):
+def observations(args: argparse.Namespace) -> str:
     rows = []
     for types, count in bar([(k, t) for k in (2, 3) for t in (200, 2000)], "observations"):
         result, peak = in_fresh_process(_search, sensor_codes(count, types=types), 5, args.limit / 2)
-        rows.append([types, f"{count:,}", outcome(result), f"{result.seconds / max(result.nodes, 1) * 1e6:.0f} µs", f"{peak:.0f} MB"])
+        rows.append(
+            [
+                types,
+                f"{count:,}",
+                outcome(result),
+                f"{result.seconds / max(result.nodes, 1) * 1e6:.0f} µs",
+                f"{peak:.0f} MB",
+            ]
+        )
     return table(["types", "observations", "one thread", "time per node", "peak memory"], rows)
 
 
-def _timed(work):
+def _timed(work: Callable[[], Any]) -> str:
     start = time.perf_counter()
     work()
     return f"{time.perf_counter() - start:.1f} s"
 
 
-def _sample_influence():
+def _sample_influence() -> str:
     ks.oracles.Influence(nx.path_graph(2), {0: 0.5})
     graph = nx.DiGraph(np.random.default_rng(0).integers(100_000, size=(1_000_000, 2)).tolist())
     return _timed(lambda: ks.oracles.Influence(graph, dict.fromkeys("abc", 0.05), samples=1_000_000, progress=False))
 
 
-def _greedy():
-    covers = [sparse.random_array((200_000, 100_000), density=1e-4, rng=q, data_sampler=lambda size: np.ones(size)) for q in range(2)]
+def _greedy() -> str:
+    covers = [
+        sparse.random_array((200_000, 100_000), density=1e-4, rng=q, data_sampler=lambda size: np.ones(size))
+        for q in range(2)
+    ]
     result = solve(in_total(ks.oracles.Coverage(covers), 100), method="greedy")
     return f"{result.seconds:.1f} s, gap {result.gap:.1%}"
 
 
-def _read(path):
+def _read(path: Path) -> str:
     warnings.simplefilter("ignore", ks.DataWarning)
     return _timed(lambda: ks.data.read_readings(path).binned())
 
 
-def write_long_log(path, rows=2_300_000):
+def write_long_log(path: Path, rows: int = 2300000) -> None:
     generator = np.random.default_rng(0)
     seconds = generator.uniform(0, 36 * 86_400, rows)
     moments = pd.Series(np.datetime_as_string(np.datetime64("2004-02-28") + (seconds * 1e6).astype("m8[us]")))
-    log = {"date": moments.str[:10], "time": moments.str[11:], "epoch": (seconds // 31).astype(int), "mote": generator.integers(1, 55, rows)}
-    log |= {name: generator.normal(mean, mean / 8, rows).round(4) for name, mean in zip("thlv", (22, 38, 300, 2.6), strict=True)}
+    log = {
+        "date": moments.str[:10],
+        "time": moments.str[11:],
+        "epoch": (seconds // 31).astype(int),
+        "mote": generator.integers(1, 55, rows),
+    }
+    log |= {
+        name: generator.normal(mean, mean / 8, rows).round(4)
+        for name, mean in zip("thlv", (22, 38, 300, 2.6), strict=True)
+    }
     pd.DataFrame(log).to_csv(path, sep=" ", header=False, index=False)
 
 
-def large_inputs(args):
+def large_inputs(args: argparse.Namespace) -> str:
     with tempfile.TemporaryDirectory() as folder:
         write_long_log(path := Path(folder) / "log.txt")
         tasks = {
@@ -92,4 +114,7 @@ def large_inputs(args):
             "`read_readings`: 2.3 million rows": (_read, path),
         }
         measured = {name: in_fresh_process(*task) for name, task in bar(tasks.items(), "large")}
-    return table(["simulated input", "time", "peak memory"], [[name, took, f"{peak:,.0f} MB"] for name, (took, peak) in measured.items()])
+    return table(
+        ["simulated input", "time", "peak memory"],
+        [[name, took, f"{peak:,.0f} MB"] for name, (took, peak) in measured.items()],
+    )

@@ -1,8 +1,10 @@
 """The published grid of sensor placement instances, by every method."""
 
+import argparse
 import csv
 import math
 import time
+from typing import Any
 
 import numpy as np
 
@@ -15,7 +17,7 @@ ENUMERATION = "enumeration (extrapolated)"
 REFERENCE = "C++ reference (recorded elsewhere)"
 
 
-def cells():
+def cells() -> list[tuple]:
     """(name, readings, budget, the reference's row or None)."""
     if SHARED:
         arrays = np.load(SHARED / "bench/sensors.npz")
@@ -23,14 +25,19 @@ def cells():
             return [(row["instance"], arrays[row["instance"]], int(row["budget"]), row) for row in csv.DictReader(file)]
     kinds = ["light", "temperature", "humidity"]
     return [
-        (f"simulated_n{n}_k{k}_t{t}", ks.data.simulate_building(n, t, seed=n + t)[0].only(kinds[:k]).binned(), n // 10, None)
+        (
+            f"simulated_n{n}_k{k}_t{t}",
+            ks.data.simulate_building(n, t, seed=n + t)[0].only(kinds[:k]).binned(),
+            n // 10,
+            None,
+        )
         for k in (2, 3)
         for n in (20, 30, 40)
         for t in (50, 100)
     ]
 
 
-def enumeration_seconds(oracle, budget):
+def enumeration_seconds(oracle: ks.Oracle, budget: int) -> float:
     """The number of full placements times the measured cost of one value."""
     n, k, generator = len(oracle.ground_set), len(oracle.types), np.random.default_rng(0)
     samples = [generator.permutation(n)[: k * budget].reshape(k, budget).tolist() for _ in range(100)]
@@ -40,7 +47,7 @@ def enumeration_seconds(oracle, budget):
     return (time.perf_counter() - start) / len(samples) * math.prod(math.comb(n - q * budget, budget) for q in range(k))
 
 
-def draw(seconds, limit, mip_limit):
+def draw(seconds: Any, limit: float, mip_limit: float) -> None:
     from matplotlib.figure import Figure
 
     ax = Figure(figsize=(7.5, 4.2), dpi=120, layout="constrained").subplots()
@@ -54,7 +61,7 @@ def draw(seconds, limit, mip_limit):
     ax.figure.savefig(RESULTS / "sensors.png")
 
 
-def run(args):
+def run(args: argparse.Namespace) -> str:
     ways = {
         SEARCH: {"method": "search", "time_limit": args.limit},
         "search, one thread": {"method": "search", "threads": 1, "time_limit": args.limit},
@@ -71,10 +78,20 @@ def run(args):
         if reference and reference["proved"] == "1":
             require(max(r.objective or 0 for r in cell.values()) <= float(reference["entropy"]) + 1e-8, name)
         enumeration.append(enumeration_seconds(oracle, budget))
-        rows.append([name, budget, f"{cell[SEARCH].objective:.6f}", *(outcome(r) for r in cell.values()), f"{enumeration[-1]:.1e} s"])
+        rows.append(
+            [
+                name,
+                budget,
+                f"{cell[SEARCH].objective:.6f}",
+                *(outcome(r) for r in cell.values()),
+                f"{enumeration[-1]:.1e} s",
+            ]
+        )
     (RESULTS / "sensor_cells.md").write_text(table(["cell", "budget", "entropy", *ways, ENUMERATION], rows) + "\n")
 
-    seconds = {way: [c[way].seconds if c[way].status == "optimal" else math.inf for c in results] for way in list(ways)[:-1]}
+    seconds = {
+        way: [c[way].seconds if c[way].status == "optimal" else math.inf for c in results] for way in list(ways)[:-1]
+    }
     seconds[ENUMERATION] = enumeration
     if SHARED:
         seconds[REFERENCE] = [float(row["seconds"]) if row["proved"] == "1" else math.inf for *_, row in grid]
@@ -82,17 +99,24 @@ def run(args):
     return summary(seconds, results, {way: ways.get(way, {}).get("time_limit", args.limit) for way in seconds})
 
 
-def summary(seconds, results, limits):
+def summary(seconds: Any, results: Any, limits: dict[str, float]) -> str:
     rows = []
     for way, times in seconds.items():
         proved = [t for t in times if t <= limits[way]]
         gaps = [cell[way].gap for cell in results if way in cell and cell[way].status != "optimal"]
         total, slowest = (f"{f(proved):.2f} s" if proved else "-" for f in (sum, max))
         rows.append([way, f"{limits[way]:g} s", len(proved), total, slowest, f"{np.median(gaps):.1%}" if gaps else "-"])
-    lines = [table(["method", "limit", f"proved of {len(results)}", "those in all", "slowest", "median open gap"], rows), ""]
+    lines = [
+        table(["method", "limit", f"proved of {len(results)}", "those in all", "slowest", "median open gap"], rows),
+        "",
+    ]
     if REFERENCE in seconds:
         ours = [t for t, theirs in zip(seconds[SEARCH], seconds[REFERENCE], strict=True) if theirs < math.inf]
         lines.append(f"The {len(ours)} cells that the reference proves take {sum(ours):.1f} s on all threads.")
     short = np.array([1 - cell["greedy"].objective / cell[SEARCH].objective for cell in results])
-    lines.append(f"Greedy with local search is optimal in {(short < 1e-6).sum()} cells, and {short.max():.1%} short at worst.")
-    return "\n".join([*lines, f"Enumeration would take up to {max(seconds[ENUMERATION]) / 3.156e7:.0e} years (extrapolated)."])
+    lines.append(
+        f"Greedy with local search is optimal in {(short < 1e-6).sum()} cells, and {short.max():.1%} short at worst."
+    )
+    return "\n".join(
+        [*lines, f"Enumeration would take up to {max(seconds[ENUMERATION]) / 3.156e7:.0e} years (extrapolated)."]
+    )

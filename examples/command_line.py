@@ -5,22 +5,26 @@ import json
 import math
 import sys
 import warnings
+from collections.abc import Callable
+from typing import Any, NoReturn
+
+import pyomo.environ as pyo
 
 import pyomo_ksub as ks
 
 
 class Parser(argparse.ArgumentParser):
-    def error(self, message):
+    def error(self, message: str) -> NoReturn:
         self.exit(2, f"error: {message}\n")
 
 
-def count(text):
+def count(text: str) -> int:
     if not text.isdigit():
         raise argparse.ArgumentTypeError(f"expected a whole number of 0 or more, not {text!r}")
     return int(text)
 
 
-def new_parser(description, budget, budget_help):
+def new_parser(description: str, budget: int, budget_help: str) -> argparse.ArgumentParser:
     parser = Parser(description=description)
     parser.add_argument("--budget", type=count, default=budget, help=f"{budget_help} (default {budget})")
     parser.add_argument("--time-limit", type=float, metavar="SECONDS")
@@ -33,7 +37,7 @@ def new_parser(description, budget, budget_help):
     return parser
 
 
-def solve(model, args):
+def solve(model: pyo.ConcreteModel, args: argparse.Namespace) -> tuple[ks.Result, dict]:
     """The solution's `Result` and selection."""
     result = ks.solve(model, method=args.method, solver=args.solver, time_limit=args.time_limit)
     if result.objective is None:
@@ -41,7 +45,9 @@ def solve(model, args):
     return result, {kind: sorted(members) for kind, members in model.f.selection().items()}
 
 
-def report(args, result, selection, lines, draw, **more):
+def report(
+    args: argparse.Namespace, result: ks.Result, selection: dict, lines: list[str], draw: Callable[[], Any], **more: Any
+) -> None:
     """Print the answer first, so that a picture that cannot be saved does not lose it."""
     if args.json:
         bound, gap = (number if math.isfinite(number) else None for number in (result.bound, result.gap))
@@ -56,7 +62,7 @@ def report(args, result, selection, lines, draw, **more):
             raise ks.DataError(f"cannot draw {args.plot}: {error}") from None
 
 
-def run(main):
+def run(main: Callable[[], None]) -> None:
     """Turn bad input into one line and an exit status. Remarks on the data follow a successful read."""
     sys.stdout.reconfigure(errors="backslashreplace")
     try:

@@ -1,12 +1,15 @@
 """Find the drug pairs whose over-reported reactions account for the most adverse event reports."""
 
+import argparse
+from typing import Any
+
 import command_line
 import pyomo.environ as pyo
 
 import pyomo_ksub as ks
 
 
-def build_model(found, budget):
+def build_model(found: ks.data.Interactions, budget: int) -> pyo.ConcreteModel:
     m = pyo.ConcreteModel()
     m.f = ks.KSubmodularObjective(oracle=ks.oracles.Coverage(found.covers, ground_set=found.pairs, types=found.groups))
     candidates = set(zip(found.candidates["pair"], found.candidates["group"], strict=True))
@@ -19,7 +22,7 @@ def build_model(found, budget):
     return m
 
 
-def parse_arguments():
+def parse_arguments() -> argparse.Namespace:
     parser = command_line.new_parser(__doc__, budget=4, budget_help="(pair, reaction group) combinations in all")
     parser.add_argument("drug", nargs="?", help="a FAERS DRUG file; simulated if left out")
     parser.add_argument("reac", nargs="?", help="the REAC file of the same quarter")
@@ -31,7 +34,7 @@ def parse_arguments():
     return args
 
 
-def main():
+def main() -> None:
     args = parse_arguments()
     if args.drug:
         reports = ks.data.read_faers(args.drug, args.reac, encoding=args.encoding)
@@ -48,7 +51,7 @@ def main():
     ]
     lines.append("This is a screening aid, and no evidence of cause.")
 
-    def draw():
+    def draw() -> Any:
         named = {group: [" + ".join(pair) for pair in pairs] for group, pairs in selection.items()}
         counts = {(" + ".join(row.pair), row.group): row.reports for row in chosen}
         title = "Drug pairs by reaction group" + " (simulated data)" * (not args.drug)

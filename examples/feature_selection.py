@@ -1,5 +1,8 @@
 """Pick features for several targets at once, and compare with ranking the features one by one."""
 
+import argparse
+from typing import Any
+
 import command_line
 import numpy as np
 import pyomo.environ as pyo
@@ -7,14 +10,14 @@ import pyomo.environ as pyo
 import pyomo_ksub as ks
 
 
-def build_model(score, budget):
+def build_model(score: ks.Oracle, budget: int) -> pyo.ConcreteModel:
     m = pyo.ConcreteModel()
     m.f = ks.KSubmodularObjective(oracle=score)
     m.budget = pyo.Constraint(expr=sum(m.f.x[i, q] for i in m.f.ground_set for q in m.f.types) <= budget)
     return m
 
 
-def parse_arguments():
+def parse_arguments() -> argparse.Namespace:
     parser = command_line.new_parser(__doc__, budget=5, budget_help="features in all")
     parser.add_argument("table", nargs="?", help="CSV, xlsx or ARFF; simulated if left out")
     parser.add_argument("--targets", nargs="+", help="default: the 0/1 columns at the end, or the last column")
@@ -26,7 +29,7 @@ def parse_arguments():
     return parser.parse_args()
 
 
-def load(args):
+def load(args: argparse.Namespace) -> ks.data.FeatureTable:
     if args.table:
         spelling = {"header": args.header, "encoding": args.encoding, "decimal": args.decimal}
         return ks.data.read_features(args.table, args.targets, ignore=args.ignore, **spelling)
@@ -34,7 +37,7 @@ def load(args):
     return ks.data.read_features(table.features.join(table.targets), args.targets or list(table.targets))
 
 
-def split(features, targets, seed):
+def split(features: np.ndarray, targets: Any, seed: int) -> list[np.ndarray]:
     """70% of the rows to choose and fit on, and the rest to test on, whatever order the file has them in."""
     rows = np.random.default_rng(seed).permutation(np.lexsort(np.hstack([features, targets]).T))
     if len(rows) < 4:
@@ -42,7 +45,7 @@ def split(features, targets, seed):
     return np.split(rows, [int(0.7 * len(rows))])
 
 
-def accuracy(features, target, train, test):
+def accuracy(features: np.ndarray, target: np.ndarray, train: np.ndarray, test: np.ndarray) -> float:
     """Of naive Bayes with add-one smoothing."""
     classes = target.max() + 1
     sizes = np.bincount(target[train], minlength=classes)
@@ -54,7 +57,7 @@ def accuracy(features, target, train, test):
     return float((evidence.argmax(axis=1) == target[test]).mean())
 
 
-def rank_one_by_one(information, targets, budget):
+def rank_one_by_one(information: dict, targets: Any, budget: int) -> dict:
     """The targets take turns to pick their most informative feature that is left."""
     chosen, left = {target: [] for target in targets}, dict(information)
     for turn in range(min(budget, len(information) // len(targets))):
@@ -65,7 +68,7 @@ def rank_one_by_one(information, targets, budget):
     return chosen
 
 
-def main():
+def main() -> None:
     args = parse_arguments()
     table = load(args)
     names, targets = list(table.features), list(table.targets)
@@ -91,8 +94,10 @@ def main():
     lines.append(f"accuracy of naive Bayes on {len(test):,} held-out rows, coupled against ranked one by one:")
     lines += [f"  {q}: {held_out['coupled'][q]:.1%} against {held_out['ranked'][q]:.1%}" for q in targets]
 
-    def draw():
-        return ks.plots.features(selection, information, title="Features by target" + " (simulated data)" * (not args.table))
+    def draw() -> Any:
+        return ks.plots.features(
+            selection, information, title="Features by target" + " (simulated data)" * (not args.table)
+        )
 
     command_line.report(args, result, selection, lines, draw, accuracy=held_out, simulated=not args.table)
 

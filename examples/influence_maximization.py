@@ -1,6 +1,8 @@
 """Seed several topics in a network so that as many nodes as possible hear of at least one."""
 
+import argparse
 from numbers import Real
+from typing import Any
 
 import command_line
 import networkx as nx
@@ -10,14 +12,14 @@ import pyomo.environ as pyo
 import pyomo_ksub as ks
 
 
-def build_model(influence, budget):
+def build_model(influence: ks.Oracle, budget: int) -> pyo.ConcreteModel:
     m = pyo.ConcreteModel()
     m.f = ks.KSubmodularObjective(oracle=influence)
     m.budget = pyo.Constraint(m.f.types, rule=lambda m, q: sum(m.f.x[i, q] for i in m.f.ground_set) <= budget)
     return m
 
 
-def parse_arguments():
+def parse_arguments() -> argparse.Namespace:
     parser = command_line.new_parser(__doc__, budget=3, budget_help="seeds for each topic")
     parser.add_argument("edges", nargs="?", help="an edge list or GraphML; Les Misérables if left out")
     parser.add_argument("--topics", type=command_line.count, help="default: one for each probability column, or 3")
@@ -30,19 +32,22 @@ def parse_arguments():
     return parser.parse_args()
 
 
-def simulate_probabilities(graph, topics, seed, weight):
+def simulate_probabilities(graph: nx.DiGraph, topics: int, seed: int, weight: str | None) -> list[str]:
     """For each topic, a uniform draw times the arc's weight, or times 1 / in-degree without one."""
     draws = np.random.default_rng(seed).random((graph.number_of_edges(), topics)).tolist()
     names = [f"topic {number + 1}" for number in range(topics)]
     for (tail, head, data), row in zip(graph.edges(data=True), draws, strict=True):
         most = data.get(weight) if weight else 1 / graph.in_degree(head)
         if most is None or not 0 <= most <= 1:
-            raise ks.DataError(f"the arc {(tail, head)} has the weight {most}, not in [0, 1]; to ignore weights, give --probabilities with no column")
+            raise ks.DataError(
+                f"the arc {(tail, head)} has the weight {most}, not in [0, 1]; "
+                "to ignore weights, give --probabilities with no column"
+            )
         data.update({name: draw * most for name, draw in zip(names, row, strict=True)})
     return names
 
 
-def load(args):
+def load(args: argparse.Namespace) -> tuple:
     """The graph, its topics' attributes, and whether those are simulated."""
     if args.edges:
         spelling = {"header": args.header, "encoding": args.encoding, "decimal": args.decimal}
@@ -56,23 +61,28 @@ def load(args):
     weight = next((name for name in columns if name.casefold() == "weight"), None)
     if columns := [name for name in columns if name != weight or args.probabilities]:
         if args.topics not in (None, len(columns)):
-            raise ks.DataError(f"--topics is {args.topics}, but the probability columns are {', '.join(columns)}; choose with --probabilities")
+            raise ks.DataError(
+                f"--topics is {args.topics}, but the probability columns are {', '.join(columns)}; "
+                "choose with --probabilities"
+            )
         return graph, columns, False
-    return graph, simulate_probabilities(graph, 3 if args.topics is None else args.topics, args.seed, weight), True
+    return (graph, simulate_probabilities(graph, 3 if args.topics is None else args.topics, args.seed, weight), True)
 
 
-def main():
+def main() -> None:
     args = parse_arguments()
     graph, topics, simulated = load(args)
     influence = ks.oracles.Influence(graph, {topic: topic for topic in topics}, args.samples, args.seed)
     result, selection = command_line.solve(build_model(influence, args.budget), args)
     reach = influence.simulate(selection, seed=args.seed)
 
-    lines = [f"{len(graph):,} nodes and {graph.number_of_edges():,} arcs" + ", with simulated probabilities" * simulated]
+    lines = [
+        f"{len(graph):,} nodes and {graph.number_of_edges():,} arcs" + ", with simulated probabilities" * simulated
+    ]
     lines += [f"{topic}: {', '.join(map(str, seeds)) or 'none'}" for topic, seeds in selection.items()]
     lines.append(f"fresh simulation: {reach.mean:.2f} nodes reached (95% interval {reach.low:.2f} to {reach.high:.2f})")
 
-    def draw():
+    def draw() -> Any:
         return ks.plots.network(graph, selection, reach.by_node, title=f"{reach.mean:.1f} nodes reached on average")
 
     fresh = {"mean": reach.mean, "low": reach.low, "high": reach.high}

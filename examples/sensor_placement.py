@@ -1,19 +1,22 @@
 """Place sensors of several types so that their readings have the largest joint entropy."""
 
+import argparse
+from typing import Any
+
 import command_line
 import pyomo.environ as pyo
 
 import pyomo_ksub as ks
 
 
-def build_model(entropy, budget):
+def build_model(entropy: ks.Oracle, budget: int) -> pyo.ConcreteModel:
     m = pyo.ConcreteModel()
     m.f = ks.KSubmodularObjective(oracle=entropy)
     m.budget = pyo.Constraint(m.f.types, rule=lambda m, q: sum(m.f.x[i, q] for i in m.f.ground_set) <= budget)
     return m
 
 
-def parse_arguments():
+def parse_arguments() -> argparse.Namespace:
     parser = command_line.new_parser(__doc__, budget=3, budget_help="sensors of each type")
     parser.add_argument("readings", nargs="?", help="the Intel lab log or a long table; simulated if left out")
     parser.add_argument("--types", nargs="+", help="the columns of readings (default: all)")
@@ -28,7 +31,7 @@ def parse_arguments():
     return parser.parse_args()
 
 
-def load(args):
+def load(args: argparse.Namespace) -> tuple:
     spelling = {"encoding": args.encoding, "decimal": args.decimal}
     positions = args.positions and ks.data.read_positions(args.positions, **spelling)
     if args.readings:
@@ -39,7 +42,7 @@ def load(args):
     return readings.only(args.types or ["light", "temperature"]), positions or floor_plan
 
 
-def main():
+def main() -> None:
     args = parse_arguments()
     readings, positions = load(args)
     if args.bins and len(args.bins) != len(readings.types):
@@ -57,7 +60,7 @@ def main():
     if greedy is not None and result.objective:
         lines.append(f"greedy with local search reaches {greedy:.6f} nats, {1 - greedy / result.objective:.2%} short")
 
-    def draw():
+    def draw() -> Any:
         title = f"{result.status}: {result.objective or 0:.3f} nats" + ("" if args.readings else " (simulated data)")
         return ks.plots.sensors(selection, positions, title=title) if positions else ks.plots.history(result)
 

@@ -89,7 +89,9 @@ class _Checker:
         for pair, gain in zip(pairs, gains, strict=True):
             for subset in subsets:
                 if gain > (early := self.gain(subset, pair)) + self.noise.tolerance:
-                    self._note("diminishing_returns", evidence.increasing_returns(function, subset, chosen, pair, early, gain))
+                    self._note(
+                        "diminishing_returns", evidence.increasing_returns(function, subset, chosen, pair, early, gain)
+                    )
             if function.monotone and gain < -self.noise.tolerance:
                 self._note("monotone", evidence.not_monotone(function, chosen, pair, gain))
             if gain < self._xi[pair] - self.noise.tolerance:
@@ -97,7 +99,9 @@ class _Checker:
         if function.k > 1 and np.isnan(self._xi[pairs]).any():
             (low, one), (next_low, other) = sorted(zip(gains, pairs, strict=True))[:2]
             if low + next_low < -self.noise.tolerance:
-                self._note("pairwise_monotone", evidence.not_pairwise_monotone(function, chosen, (one, other), (low, next_low)))
+                self._note(
+                    "pairwise_monotone", evidence.not_pairwise_monotone(function, chosen, (one, other), (low, next_low))
+                )
         if "gains" in function.fast_paths:
             self._examine_batch(chosen, pairs, gains)
 

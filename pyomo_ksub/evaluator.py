@@ -189,7 +189,7 @@ class Evaluator:
         others = self.first_gains.reshape(-1, k)[pairs // k]
         others[np.arange(len(pairs)), pairs % k] = np.inf
         if not self._relies_on_pairwise[pairs // k].all():
-            self._relies_on_pairwise = np.isnan(self._declared_xi).reshape(-1, k).any(axis=1)
+            self._relies_on_pairwise[:] = np.isnan(self._declared_xi).reshape(-1, k).any(axis=1)
             self._examine_pairwise((), np.arange(self.function.size), self.first_gains)
         return -others.min(axis=1)
 

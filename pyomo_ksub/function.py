@@ -141,9 +141,7 @@ def _agreed(name: str, given: Labels | None, own: Labels | None) -> Labels:
     return own
 
 
-def declare(
-    oracle: Any, ground_set: Any = None, types: Any = None, monotone: bool = False, xi: Any = None
-) -> Function:
+def declare(oracle: Any, ground_set: Any = None, types: Any = None, monotone: bool = False, xi: Any = None) -> Function:
     if not callable(oracle):
         raise ModelError(f"oracle must be a callable or a ks.Oracle, not {type(oracle).__name__}")
     if not isinstance(monotone, bool | np.bool_):

@@ -28,7 +28,9 @@ def as_labels(given: Any, name: str, error: type[KSubError]) -> Labels:
     if isinstance(given, str | bytes) or not isinstance(given, Iterable):
         raise error(f"{name} must be a collection of labels, not {given!r}")
     if isinstance(given, Sized):
-        require_memory(_BYTES_PER_LABEL * len(given), f"{name} of {len(given):,} labels", "Narrow it down first.", error)
+        require_memory(
+            _BYTES_PER_LABEL * len(given), f"{name} of {len(given):,} labels", "Narrow it down first.", error
+        )
     if isinstance(given, set | frozenset):
         given = ordered(given)
     labels = tuple(label.item() if isinstance(label, np.number | np.str_) else label for label in given)

@@ -1,6 +1,6 @@
 """Pictures of results. Each function draws on `ax`, or on a new figure, and returns the figure."""
 
-from collections.abc import Collection, Hashable, Mapping
+from collections.abc import Collection, Hashable, Mapping, Sequence
 from typing import Any
 
 import networkx as nx
@@ -34,9 +34,15 @@ def _axes(ax: Any, title: str | None, size: tuple[float, float] = (7, 5)) -> Any
     return ax
 
 
-def _legend(ax: Any, entries: list[tuple[Any, Hashable]]) -> None:
+def _legend(ax: Any, entries: Sequence[tuple[Any, Hashable]]) -> None:
     if entries:
-        legend = ax.legend([handle for handle, _ in entries], ["-"] * len(entries), frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
+        legend = ax.legend(
+            [handle for handle, _ in entries],
+            ["-"] * len(entries),
+            frameon=False,
+            loc="upper left",
+            bbox_to_anchor=(1, 1),
+        )
         for text, (_, label) in zip(legend.get_texts(), entries, strict=True):
             text.set(text=str(label), **_AS_TYPED)  # set afterwards, since legends skip labels that start with _
 
@@ -47,7 +53,9 @@ def _mark(ax: Any, selection: Selection, positions: Positions) -> list[tuple[Any
         for member in ordered(members):
             if member not in positions:
                 raise DataError(f"{member!r} is selected, but has no position")
-            text = ax.annotate(str(member), positions[member], (0, 8), textcoords="offset points", ha="center", **_AS_TYPED)
+            text = ax.annotate(
+                str(member), positions[member], (0, 8), textcoords="offset points", ha="center", **_AS_TYPED
+            )
             text.set(fontsize=9, zorder=4, bbox={"facecolor": "white", "alpha": 0.7, "pad": 0.5, "linewidth": 0})
         points = np.array([positions[member] for member in members]).reshape(-1, 2)
         style = {"color": _COLOURS[place % len(_COLOURS)], "marker": _MARKERS[place % len(_MARKERS)]}
@@ -86,7 +94,12 @@ def sensors(selection: Selection, positions: Positions, *, title: str | None = N
 
 
 def network(
-    graph: Any, selection: Selection, reach: Mapping[Hashable, float] | None = None, *, title: str | None = None, ax: Any = None
+    graph: Any,
+    selection: Selection,
+    reach: Mapping[Hashable, float] | None = None,
+    *,
+    title: str | None = None,
+    ax: Any = None,
 ) -> Any:
     """The seeds by topic. `reach`, such as `Reach.by_node`, shades each node by its chance of being reached.
 
@@ -95,15 +108,21 @@ def network(
     ax = _axes(ax, title, (7.5, 5.5))
     seeds = {member for members in selection.values() for member in members}
     chance = reach or {}
-    kept = set(sorted(graph, key=lambda node: (node not in seeds, -chance.get(node, 0), -graph.degree(node)))[:_MOST_NODES])
+    kept = set(
+        sorted(graph, key=lambda node: (node not in seeds, -chance.get(node, 0), -graph.degree(node)))[:_MOST_NODES]
+    )
     shown = nx.Graph()
     shown.add_nodes_from(node for node in graph if node in kept)
     shown.add_edges_from((u, v) for u, v in graph.edges(list(shown)) if v in kept and u != v)
     positions = nx.spring_layout(shown, seed=0, k=2 / max(len(shown), 1) ** 0.5, iterations=80)
-    nx.draw_networkx_edges(shown, positions, ax=ax, edge_color="0.6", width=0.5, alpha=min(0.6, 500 / (1 + shown.size())) + 0.02)
+    nx.draw_networkx_edges(
+        shown, positions, ax=ax, edge_color="0.6", width=0.5, alpha=min(0.6, 500 / (1 + shown.size())) + 0.02
+    )
     points = np.array(list(positions.values())).reshape(-1, 2).T
     shades = [chance.get(node, 0.0) for node in positions]
-    dots = ax.scatter(*points, s=28, c=shades, cmap="Greys", vmin=0, vmax=1, edgecolors="0.45", linewidths=0.5, zorder=2)
+    dots = ax.scatter(
+        *points, s=28, c=shades, cmap="Greys", vmin=0, vmax=1, edgecolors="0.45", linewidths=0.5, zorder=2
+    )
     if reach is not None:
         ax.figure.colorbar(dots, ax=ax, orientation="horizontal", shrink=0.5, pad=0.02, label="chance of being reached")
     if len(shown) < len(graph):
@@ -114,7 +133,12 @@ def network(
 
 
 def features(
-    selection: Selection, scores: Mapping[tuple[Hashable, Hashable], float], *, unit: str = "information about its target, in nats", title: str | None = None, ax: Any = None
+    selection: Selection,
+    scores: Mapping[tuple[Hashable, Hashable], float],
+    *,
+    unit: str = "information about its target, in nats",
+    title: str | None = None,
+    ax: Any = None,
 ) -> Any:
     """A bar for each chosen feature, by target. `scores` maps (feature, target) to the bar's length."""
     count = sum(map(len, selection.values()))

@@ -13,7 +13,7 @@ from .errors import ModelError
 from .modeling.compile import Compiled, compile_model
 from .modeling.rules import objective_sense
 from .parallel.batches import RemoteOracle
-from .parallel.pool import Pool
+from .parallel.pool import pool_for
 from .reporting import reporting
 from .result import Progress, Result, Status
 from .run import Clock, OutOfTime, Run, Settings, Unbounded
@@ -108,7 +108,7 @@ class _Attempt:
             self._compiled = compile_model(model, self._clock.check)
             run = self._run = Run(self._compiled.problem, self._settings, self._clock)
             if executor is not None:
-                run.pool = Pool(executor)
+                run.pool = pool_for(executor)
                 for evaluator in run.evaluators:
                     evaluator.remote = RemoteOracle(evaluator.function, run.pool, self._clock.check)
             try:

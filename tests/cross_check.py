@@ -59,7 +59,9 @@ class Case:
         self.goal = generator.choice(["value", "value", "net", "negated", "cover"])
         self.cost = self.scale * generator.uniform(-0.2, 1, (n, k)) * (self.goal != "value")
         low, high = min(self.values.values()), max(self.values.values())
-        self.needed = low + generator.uniform(0.3, 1.05) * (high - low + 1e-3 * self.scale) if self.goal == "cover" else None
+        self.needed = (
+            low + generator.uniform(0.3, 1.05) * (high - low + 1e-3 * self.scale) if self.goal == "cover" else None
+        )
 
     def objective(self, value, cost):
         return {"value": value, "net": value - cost, "negated": cost - 2 * value, "cover": cost}[self.goal]

@@ -90,7 +90,9 @@ def mutual_information(generator, n, k):
     features, targets = (np.digitize(part, [-0.5, 1]) for part in _table(generator, n, k))
 
     def formula(sets):
-        given = [plain_entropy([features[:, i], targets[:, q]]) - plain_entropy([targets[:, q]]) for i, q in picks(sets)]
+        given = [
+            plain_entropy([features[:, i], targets[:, q]]) - plain_entropy([targets[:, q]]) for i, q in picks(sets)
+        ]
         return plain_entropy([features[:, i] for i, _ in picks(sets)]) - sum(given)
 
     return oracles.MutualInformation(features, targets), formula

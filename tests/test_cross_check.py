@@ -5,7 +5,7 @@ import pytest
 import pyomo_ksub as ks
 
 from . import cross_check
-from .support import HAS_GUROBI, Function, budgeted, each
+from .support import HAS_GUROBI, Function, budgeted, each, needs_gurobi
 
 THROUGH_PYOMO = ["appsi_highs", *(["gurobi_persistent", "gurobi_direct"] if HAS_GUROBI else [])]
 
@@ -47,6 +47,16 @@ def test_elements_that_look_alike_in_the_first_cut_are_not_taken_for_symmetric(s
 
     block = ks.KSubmodularObjective(oracle=covered, ground_set=range(7), types=1, monotone=True)
     options = {"presolving/maxrounds": -1, **way.get("solver_options", {})}
-    result = ks.solve(budgeted(block, 3), method="branch_and_cut", solver="scip", strengthen=False, solver_options=options)
+    result = ks.solve(
+        budgeted(block, 3), method="branch_and_cut", solver="scip", strengthen=False, solver_options=options
+    )
     assert result.objective == max(covered([{a, b, c}]) for a in range(7) for b in range(7) for c in range(7))
     assert result.status == "optimal"
+
+
+@needs_gurobi
+@pytest.mark.parametrize("seed", range(10))
+def test_a_point_that_gurobi_shows_twice_is_cut_twice(seed):
+    f = Function(seed, 7, 2)
+    result = ks.solve(budgeted(f.block(), 2), method="branch_and_cut", solver="gurobi", strengthen=False)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(f.best(2)))

@@ -46,6 +46,16 @@ def test_a_dirty_intel_log_is_cleaned_and_says_how(tmp_path):
         assert expected in remarks
 
 
+@pytest.mark.parametrize("title", ["", "Lab export\ndate time epoch moteid temperature humidity light voltage\n"])
+@pytest.mark.parametrize("flaw", ["", "2004-03-04 01:00:01 6 2 ERR 35 1 2.6\n"])
+def test_the_quick_path_for_long_files_reads_the_same(tmp_path, monkeypatch, title, flaw):
+    path = written(tmp_path, title + intel_log(200) + flaw)
+    expected, remarks = remarks_of(lambda: data.read_readings(path))
+    monkeypatch.setattr("pyomo_ksub.data.layout._LONG_TEXT", 0)
+    readings, quick_remarks = remarks_of(lambda: data.read_readings(path))
+    assert np.array_equal(readings.values, expected.values, equal_nan=True) and quick_remarks == remarks
+
+
 def test_a_collapsed_empty_field_does_not_put_voltage_under_light(tmp_path):
     path = written(tmp_path, intel_log().replace("35.5  2.65", "35.5 2.65"))
     readings, remarks = remarks_of(lambda: data.read_readings(path, ["light"]))
@@ -81,7 +91,9 @@ def test_doubtful_files_name_the_file_the_line_and_the_cause(tmp_path, content, 
 
 def test_options_settle_what_a_file_leaves_open(tmp_path):
     text = LONG.format(a="01/02/2024", b="03/02/2024", c="1,234").replace("x", "Кухня")
-    readings = data.read_readings(written(tmp_path, text.encode("cp1251")), encoding="cp1251", decimal=",", dayfirst=False)
+    readings = data.read_readings(
+        written(tmp_path, text.encode("cp1251")), encoding="cp1251", decimal=",", dayfirst=False
+    )
     assert readings.locations == ("y", "Кухня") and readings.values[0, 1, 0] == 1.234
     assert list(readings.times) == [pd.Timestamp("2024-01-02"), pd.Timestamp("2024-03-02")]
 
@@ -158,7 +170,9 @@ def test_arff_dense_and_sparse(tmp_path):
 
 
 def test_faers(tmp_path):
-    drug = 'primaryid$caseid$drugname$prod_ai\r\n11$1$Old$\r\n12$1$"Brand$\r\n12$1$B$aspirin\r\n21$2$C$x\r\n31$3$D$y\r\n'
+    drug = (
+        'primaryid$caseid$drugname$prod_ai\r\n11$1$Old$\r\n12$1$"Brand$\r\n12$1$B$aspirin\r\n21$2$C$x\r\n31$3$D$y\r\n'
+    )
     reac = "PRIMARYID$pt\n11$Fall\n12$Gout\n12$Gout\n21$Rash, mild\n"
     reports = data.read_faers(written(tmp_path, drug, "d"), written(tmp_path, reac, "r"))
     assert reports == data.Reports(("12", "21"), ({'"BRAND', "ASPIRIN"}, {"X"}), ({"GOUT"}, {"RASH, MILD"}))
@@ -171,7 +185,11 @@ def test_the_real_files(shared):
     readings = data.read_readings(folder / "intel_lab/readings.txt.gz")
     assert len(readings.locations) == 52 and readings.types == ("humidity", "light", "temperature")
     assert len(data.read_positions(folder / "intel_lab/mote_locs.txt")) == 54
-    sizes = {"congress.edgelist.gz": (475, 13_289), "wiki-Vote.txt.gz": (7115, 103_689), "email-Eu-core.txt": (1005, 25_571)}
+    sizes = {
+        "congress.edgelist.gz": (475, 13_289),
+        "wiki-Vote.txt.gz": (7115, 103_689),
+        "email-Eu-core.txt": (1005, 25_571),
+    }
     for name, size in sizes.items():
         graph = data.read_graph(folder / "graphs" / name)
         assert (len(graph), graph.size()) == size

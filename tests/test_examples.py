@@ -48,7 +48,7 @@ def test_planted_interactions_are_found(example, seed):
 
 def sensor_tables():
     readings, _ = ks.data.simulate_building(5, 20)
-    times, rooms = pd.date_range("2024-03-10", periods=20, freq="7h"), ["Café", "Lab 1", "Büro", "$x$", "Roof"]
+    times, rooms = (pd.date_range("2024-03-10", periods=20, freq="7h"), ["Café", "Lab 1", "Büro", "$x$", "Roof"])
     rows = [(t, room, *readings.values[a, b, 1:].round(2)) for a, t in enumerate(times) for b, room in enumerate(rooms)]
     return [pd.DataFrame(rows, columns=["Time", "location", "light", "temperature"])]
 
@@ -68,12 +68,16 @@ def feature_tables():
 def faers_tables():
     reports, _ = ks.data.simulate_reports(700)
     return [
-        pd.DataFrame([(int(i), name) for i, names in zip(reports.ids, part, strict=True) for name in names], columns=columns)
+        pd.DataFrame(
+            [(int(i), name) for i, names in zip(reports.ids, part, strict=True) for name in names], columns=columns
+        )
         for part, columns in ((reports.drugs, ["primaryid", "drugname"]), (reports.reactions, ["primaryid", "pt"]))
     ]
 
 
-@pytest.mark.parametrize("name, make", zip(NAMES, [sensor_tables, edge_tables, feature_tables, faers_tables], strict=True))
+@pytest.mark.parametrize(
+    "name, make", zip(NAMES, [sensor_tables, edge_tables, feature_tables, faers_tables], strict=True)
+)
 def test_every_spelling_gives_the_same_answer(example, name, make, tmp_path):
     def answer(spelling):
         paths = [spellings.save(table, spelling, tmp_path, f"table{n}") for n, table in enumerate(tables)]
@@ -95,7 +99,9 @@ def test_bad_input_gets_one_line(name, tmp_path):
     assert done.stderr.startswith("error: ") and "bad.csv" in done.stderr and done.stderr.count("\n") == 1
 
 
-@pytest.mark.parametrize("arguments", [["missing.csv"], ["--method", "magic"], ["--types", "sound"], ["--plot", "/no/dir.png"]])
+@pytest.mark.parametrize(
+    "arguments", [["missing.csv"], ["--method", "magic"], ["--types", "sound"], ["--plot", "/no/dir.png"]]
+)
 def test_other_mistakes_exit_with_a_message(example, arguments):
     with pytest.raises(SystemExit, match=f"^error: .*{arguments[-1]}"):
         example("sensor_placement", "--budget", 1, *arguments)

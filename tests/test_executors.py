@@ -54,7 +54,9 @@ def test_standard_executors(kind):
     f, spawn = Function(1, 6, 2), multiprocessing.get_context("spawn")
     with ThreadPoolExecutor(2) if kind == "threads" else ProcessPoolExecutor(2, spawn) as executor:
         for method in ("search", "dcg"):
-            assert ks.solve(budgeted(f.block(), 2), method=method, executor=executor).objective == pytest.approx(f.best(2))
+            assert ks.solve(budgeted(f.block(), 2), method=method, executor=executor).objective == pytest.approx(
+                f.best(2)
+            )
         assert ks.solve(hard_model(), executor=executor).objective == pytest.approx(ks.solve(hard_model()).objective)
 
 
@@ -82,7 +84,9 @@ def test_an_oracle_that_cannot_be_sent_is_refused_before_any_work(client):
 def test_errors_on_a_worker_arrive_as_they_do_locally(client, way):
     f, home = Function(0, 8, 2), os.getpid()
     with pytest.raises(ks.OracleError, match="ZeroDivisionError") as caught:
-        ks.solve(budgeted(f.block(lambda s: float(f(s)) / (os.getpid() == home or len(s[0]) < 2)), 3), executor=client, **way)
+        ks.solve(
+            budgeted(f.block(lambda s: float(f(s)) / (os.getpid() == home or len(s[0]) < 2)), 3), executor=client, **way
+        )
     assert isinstance(caught.value.__cause__, ZeroDivisionError)
     assert_idle(client)
 
@@ -123,7 +127,7 @@ def test_a_subtree_that_kills_every_worker_keeps_its_bound(client, monkeypatch):
     home, f = os.getpid(), Lethal(0, 7, 1)
     monkeypatch.setattr("pyomo_ksub.methods.greedy.Greedy._complete", lambda self, chosen, *a, **k: chosen)
     monkeypatch.setattr("pyomo_ksub.methods.search.frontier.MOST_ATTEMPTS", 1)
-    monkeypatch.setattr("pyomo_ksub.methods.search.frontier._SHORTEST_SLICE", 5)
+    monkeypatch.setattr("pyomo_ksub.methods.search.frontier._SHORTEST_SHARE", 20)
     monkeypatch.setattr(client.cluster.scheduler, "allowed_failures", 0)
     result = ks.solve(budgeted(f.block(), 4), executor=client)
     assert result.status == "feasible" and result.bound >= f.best(4)

@@ -145,13 +145,17 @@ def test_bad_block_arguments(options, message):
         pyo.ConcreteModel().f = Function(0, 3, 2).block(**options)
 
 
-@pytest.mark.parametrize("bad", [{"method": "x"}, {"time_limit": -1}, {"rel_gap": 2}, {"threads": 0}, {"solver_options": 1}])
+@pytest.mark.parametrize(
+    "bad", [{"method": "x"}, {"time_limit": -1}, {"rel_gap": 2}, {"threads": 0}, {"solver_options": 1}]
+)
 def test_bad_solve_arguments(bad):
     with pytest.raises(ks.ModelError, match=next(iter(bad))):
         ks.solve(budgeted(Function(0, 3, 2).block(), 1), **bad)
 
 
-@pytest.mark.parametrize("name", ["appsi_highs", "highs", pytest.param("gurobi_direct", marks=needs_gurobi), "lp", "nl"])
+@pytest.mark.parametrize(
+    "name", ["appsi_highs", "highs", pytest.param("gurobi_direct", marks=needs_gurobi), "lp", "nl"]
+)
 def test_a_plain_solver_points_to_ks_solve(name, tmp_path):
     m = budgeted(Function(0, 3, 2).block(), 1)
     m.goal = pyo.Objective(expr=m.f.eta, sense=pyo.maximize)
@@ -274,7 +278,10 @@ def test_tuple_and_mixed_labels(way):
 @each([*EXACT, GREEDY])
 class TestEdgeCases:
     def test_empty_ground_set(self, way):
-        for block in (Function(0, 0, 2, shift=-3).block(), ks.KSubmodularObjective(oracle=ks.oracles.Coverage(np.zeros((2, 0, 2))) + -3)):
+        for block in (
+            Function(0, 0, 2, shift=-3).block(),
+            ks.KSubmodularObjective(oracle=ks.oracles.Coverage(np.zeros((2, 0, 2))) + -3),
+        ):
             m = pyo.ConcreteModel()
             m.f = block
             result = ks.solve(m, **way)

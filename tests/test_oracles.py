@@ -128,7 +128,9 @@ def test_compact_models_equal_the_function(family):
 
 def test_entropy_of_many_observations_and_bins():
     readings = np.random.default_rng(0).integers(300, size=(70_000, 4)) // [1, 100, 30, 150]
-    best = max(formulas.plain_entropy(readings[:, pair].T.tolist()) for pair in map(list, itertools.combinations(range(4), 2)))
+    best = max(
+        formulas.plain_entropy(readings[:, pair].T.tolist()) for pair in map(list, itertools.combinations(range(4), 2))
+    )
     assert ks.solve(budgeted(oracles.Entropy(readings), 2)).objective == pytest.approx(best)
 
 
@@ -242,7 +244,10 @@ class Plain(ks.Oracle):
 
 
 def test_a_sum_with_a_plain_part_is_exact():
-    f, (score, formula) = Function(0, 4, 2, monotone=False), formulas.mutual_information(np.random.default_rng(0), 4, 2)
+    f, (score, formula) = (
+        Function(0, 4, 2, monotone=False),
+        formulas.mutual_information(np.random.default_rng(0), 4, 2),
+    )
     best = max(f(sets) + 3 * formula(sets) for sets in k_sets(4, 2))
     for way in EXACT:
         assert ks.solve(budgeted(sum([Plain(f), np.float64(3) * score]), 4), **way).objective == pytest.approx(best)

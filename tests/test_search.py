@@ -95,7 +95,11 @@ def medium_model():
 def test_threads_short_slices_and_a_full_frontier_give_the_same_optimum(monkeypatch):
     expected = ks.solve(medium_model(), threads=1)
     assert expected.nodes > 200
-    for module, name, value in [(driver, "_ALONE_FOR", 0), (frontier, "_WIDE_AFTER", 0), (frontier, "_MOST_BYTES", 9000)]:
+    for module, name, value in [
+        (driver, "_ALONE_FOR", 0),
+        (frontier, "_WIDE_AFTER", 0),
+        (frontier, "_MOST_BYTES", 9000),
+    ]:
         monkeypatch.setattr(module, name, value)
         monkeypatch.setattr(driver, "_LOCAL_SLICE", 0.001)
         result = ks.solve(medium_model(), threads=3)
@@ -105,7 +109,6 @@ def test_threads_short_slices_and_a_full_frontier_give_the_same_optimum(monkeypa
 def test_slices_shorter_than_a_step_still_make_progress(monkeypatch):
     expected = ks.solve(medium_model()).objective
     monkeypatch.setattr(driver, "_LOCAL_SLICE", 0)
-    monkeypatch.setattr(frontier, "_SHORTEST_SLICE", 0)
     monkeypatch.setattr(explorer, "_MOST_STEPS", 1)
     result = ks.solve(medium_model(), threads=1, time_limit=60)
     assert (result.status, result.objective) == ("optimal", pytest.approx(expected))

@@ -37,7 +37,7 @@ def test_bars_and_logs_on_request(capsys):
 
 def test_labels_are_drawn_as_typed():
     matplotlib = pytest.importorskip("matplotlib")
-    labels, selection = ["$a_1$", "café", r"$\bad$"], {"_$t$": {"$a_1$", r"$\bad$"}, "é": {"café"}, "none": set()}
+    labels, selection = (["$a_1$", "café", r"$\bad$"], {"_$t$": {"$a_1$", r"$\bad$"}, "é": {"café"}, "none": set()})
     figures = [
         ks.plots.sensors(selection, {label: (n, n % 2) for n, label in enumerate(labels)}),
         ks.plots.network(nx.path_graph(labels), selection, dict.fromkeys(labels, 0.5)),

@@ -61,7 +61,9 @@ def test_an_unseeded_simulation_is_caught(way):
 
 
 @each(EXACT)
-@pytest.mark.parametrize("convert, shift", [(np.float32, 0), (np.float32, 1000), (lambda v: float(np.float32(v)), 1000)])
+@pytest.mark.parametrize(
+    "convert, shift", [(np.float32, 0), (np.float32, 1000), (lambda v: float(np.float32(v)), 1000)]
+)
 def test_rounding_raises_nothing(way, convert, shift):
     worth = {site: 0.1 + 0.37 * place for place, site in enumerate(SITES)}
     m = model_of(lambda sets: convert(shift + sum(worth[i] for s in sets for i in s)), budget=1, monotone=True)

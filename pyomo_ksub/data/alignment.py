@@ -28,7 +28,10 @@ def choose_interval(seconds: Floats, location: Ints) -> float | None:
     if _attendance(moment, location) >= 0.6:
         return None
     best = _attendance(np.zeros_like(moment), location)
+    sample = moments[:: max(len(moments) // 20_000, 1)]
     for interval in _INTERVALS:
+        if len(pd.unique(sample // interval)) > _MOST_WINDOWS:
+            continue
         window, windows = pd.factorize(moments // interval)
         if len(windows) <= _MOST_WINDOWS and _attendance(window[moment], location) >= 0.8 * best:
             return interval

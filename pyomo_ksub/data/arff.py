@@ -53,4 +53,8 @@ def parse_arff(text: str, source: str) -> tuple[list[str], set[int], pd.DataFram
             in_data = line.casefold().startswith("@data")
     if not in_data:
         raise DataError(f"{source}: the ARFF file has no @data line")
-    return names, nominal, pd.DataFrame(list(rows.values()), index=list(rows), columns=range(len(names)), dtype=object)
+    return (
+        names,
+        nominal,
+        pd.DataFrame(list(rows.values()), index=list(rows), columns=range(len(names)), dtype=object),
+    )

@@ -34,7 +34,14 @@ def _plain(text: str) -> str:
 def decimal_marks(texts: list[str]) -> set[str]:
     """The marks that some text can only be read with."""
     marks = set()
-    for text in map(_plain, texts):
+    for text in texts:
+        if (
+            ("," not in text or "," in marks)
+            and ("." not in text or "." in marks)
+            and text.count(".") + text.count(",") < 2
+        ):
+            continue
+        text = _plain(text)
         fitting = [mark for mark, pattern in _NUMBER.items() if pattern.fullmatch(text)]
         if len(fitting) == 1 and text not in MISSING:
             marks.add(fitting[0])
@@ -42,11 +49,22 @@ def decimal_marks(texts: list[str]) -> set[str]:
 
 
 def _number(text: str, mark: str) -> float:
+    if text.isascii() and text.replace(mark, "", 1).isdigit():
+        return float(text.replace(",", "."))
     plain = _plain(text)
     if not (_NUMBER[mark].fullmatch(plain) and any(map(str.isdigit, plain))):
         return np.nan
     number = float(plain.replace("," if mark == "." else ".", "").replace(",", "."))
     return number / 100 if text.endswith("%") else number
+
+
+def plain_numbers(cells: np.ndarray) -> Floats | None:
+    """The quick way, for a column of nothing but empty cells and numbers with a decimal point."""
+    try:
+        numbers = np.where(cells == "", "nan", cells).astype(float)
+    except (TypeError, ValueError):
+        return None
+    return np.where(np.isfinite(numbers), numbers, np.nan)
 
 
 def parse_numbers(texts: list[str], decimal: str | None, marks_elsewhere: Callable[[], set[str]]) -> Floats:
@@ -56,7 +74,7 @@ def parse_numbers(texts: list[str], decimal: str | None, marks_elsewhere: Callab
         if len(marks) > 1:
             odd = next(text for text in texts if decimal_marks([text]) == {","})
             raise Ambiguous(odd, "has a decimal comma, but other numbers in its column have a decimal point")
-        doubtful = [text for text in texts if _EITHER.fullmatch(_plain(text))]
+        doubtful = [text for text in texts if _EITHER.fullmatch(_plain(text))] if not marks else []
         marks = marks or (marks_elsewhere() if doubtful else set())
         if len(marks) != 1 and (odd := next((text for text in doubtful if "," in text), "")):
             raise Ambiguous(odd, "may have a decimal comma or a thousands separator; give the decimal mark")
@@ -111,7 +129,9 @@ def parse_times(texts: pd.Series, dayfirst: bool | None) -> Floats:
             raise Ambiguous(texts[naive.idxmax()], "has no time zone, but other times have one")
     seconds = seconds_of(pd.to_datetime(texts, format="ISO8601", errors="coerce", utc=True))
     rest = texts[np.isnan(seconds)]
-    rest = _year_first(rest[rest.str.contains(r"\d[-/.:]\d+[-/.:]\d|\d:\d\d|\d.*[A-Za-z]{3}|[A-Za-z]{3}.*\d")], dayfirst)
+    rest = _year_first(
+        rest[rest.str.contains(r"\d[-/.:]\d+[-/.:]\d|\d:\d\d|\d.*[A-Za-z]{3}|[A-Za-z]{3}.*\d")], dayfirst
+    )
     rest = rest.str.replace(r"(:\d\d),(\d)", r"\1.\2", regex=True)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # pandas remarks on each format that it has to guess

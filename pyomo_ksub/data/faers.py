@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from ..errors import DataError
-from .table import Spelling, Table, read_table
+from .reader import read_table
+from .table import Spelling, Table
 from .text import note
 
 
@@ -58,7 +59,9 @@ def read_faers(drug: Any, reac: Any, *, encoding: str | None = None) -> Reports:
     reactions = _by_report(reac_table, reac_table.texts(reac_table.require(["pt"])), "reaction")
     both = drugs.keys() & reactions.keys()
     if not both:
-        raise DataError(f"{drug_table.source} and {reac_table.source} have no report in common; are they of one quarter?")
+        raise DataError(
+            f"{drug_table.source} and {reac_table.source} have no report in common; are they of one quarter?"
+        )
     if alone := len(drugs.keys() ^ reactions.keys()):
         note(drug_table.source, f"dropped {alone:,} reports that only one of the two files holds")
     if superseded := _superseded(drug_table) & both:

@@ -9,7 +9,8 @@ import pandas as pd
 
 from ..arrays import Ints
 from ..errors import DataError
-from .table import Spelling, Table, name_key, read_table
+from .reader import read_table
+from .table import Spelling, Table, name_key
 from .text import note
 
 _TRUTH = {"true": 1.0, "false": 0.0, "yes": 1.0, "no": 0.0}
@@ -116,7 +117,9 @@ def read_features(
     if len({*chosen} & {*frame.columns}) < len(chosen):
         raise DataError(f"{table.source}: the targets {chosen} must be different columns that are not empty")
     left_out = {
-        "unnamed, empty or ignored columns": [name or str(place + 1) for place, name in enumerate(table.names) if name not in frame],
+        "unnamed, empty or ignored columns": [
+            name or str(place + 1) for place, name in enumerate(table.names) if name not in frame
+        ],
         "labels that are not targets": [name for name in spare if name not in doubtful],
         "identifiers": [name for name, column in frame.items() if name not in chosen and _is_identifier(name, column)],
     }

@@ -11,7 +11,8 @@ import pandas as pd
 
 from ..errors import DataError
 from .layout import WHITESPACE
-from .table import Spelling, Table, name_key, natural_labels, open_source, table_from_text
+from .reader import open_source, table_from_text
+from .table import Spelling, Table, name_key, natural_labels
 from .text import note, read_bytes
 
 _TAIL_NAMES = ("source", "from", "fromnodeid", "src", "tail", "u", "node1", "sourceid", "fromnode", "sender", "start")
@@ -51,12 +52,14 @@ def _read_graphml(source: Any, text: str, directed: bool | None) -> Any:
     graph = graph.to_directed() if directed else graph
     edges = [(u, v, defaults | {k: x for k, x in data.items() if k != "id"}) for u, v, data in graph.edges(data=True)]
     is_directed = graph.is_directed() if directed is None else directed
-    return _ordered_graph(graph, _distinct_edges(str(source), edges, lambda row: f"edge {row + 1}", is_directed), is_directed)
+    return _ordered_graph(
+        graph, _distinct_edges(str(source), edges, lambda row: f"edge {row + 1}", is_directed), is_directed
+    )
 
 
 def _table_from_dicts(text: str, source: str, spelling: Spelling) -> Table:
     """networkx's own layout: `u v {'weight': 0.1}`."""
-    rows = {}
+    rows: dict[int, dict[str, Any]] = {}
     for number, line in enumerate(text.split("\n"), start=1):
         if not line.strip() or (line.lstrip().startswith("#") and not line.rstrip().endswith("}")):
             continue
@@ -113,12 +116,23 @@ def _edges_of(table: Table) -> list[Edge]:
         raise table.error(row, "an edge needs two nodes")
     _remark_on_nodes(table, tails, heads)
     others = [column for column in range(len(table.names)) if column not in (tail, head)]
-    others = [column for column in others if (table.names[column] or not any(table.names)) and not table.is_missing(column).all()]
-    names = [table.names[column] or ("weight" if len(others) == 1 else f"p{others.index(column) + 1}") for column in others]
+    others = [
+        column
+        for column in others
+        if (table.names[column] or not any(table.names)) and not table.is_missing(column).all()
+    ]
+    names = [
+        table.names[column] or ("weight" if len(others) == 1 else f"p{others.index(column) + 1}") for column in others
+    ]
     for name in filter(table.names.__contains__, names):
         table.require([name])  # refuses a name that two columns have
-    columns = [(table.numbers(column) if table.is_numeric(column) else table.texts(column)).tolist() for column in others]
-    attributes = [{name: cell for name, cell in zip(names, row, strict=True) if cell == cell} for row in zip(*columns, strict=True)]
+    columns = [
+        (table.numbers(column) if table.is_numeric(column) else table.texts(column)).tolist() for column in others
+    ]
+    attributes = [
+        {name: cell for name, cell in zip(names, row, strict=True) if cell == cell}
+        for row in zip(*columns, strict=True)
+    ]
     return list(zip(tails, heads, attributes or [{} for _ in tails], strict=True))
 
 

@@ -76,15 +76,23 @@ def find_interactions(
         one, other, count = (part[common.data >= least_reports] for part in (common.row, common.col, common.data))
         if len(count):
             both = together[one, other]
-            alone = np.maximum(*((hits.diagonal()[d] - count + 0.5) / (together.diagonal()[d] - both + 1) for d in (one, other)))
+            alone = np.maximum(
+                *((hits.diagonal()[d] - count + 0.5) / (together.diagonal()[d] - both + 1) for d in (one, other))
+            )
             for place in np.flatnonzero(count / both > least_ratio * alone):
-                rows.append(((one[place], other[place]), group, int(count[place]), count[place] / both[place], alone[place]))
+                rows.append(
+                    ((one[place], other[place]), group, int(count[place]), count[place] / both[place], alone[place])
+                )
     rows.sort()
     numbers = sorted({row[0] for row in rows})
     first, second = np.array(numbers, dtype=int).reshape(-1, 2).T
     chosen = {row[:2] for row in rows}
     covers = [
-        sparse.csc_array(reacting[group][:, first].multiply(taken[:, second]).multiply(np.array([[(pair, group) in chosen for pair in numbers]])))
+        sparse.csc_array(
+            reacting[group][:, first]
+            .multiply(taken[:, second])
+            .multiply(np.array([[(pair, group) in chosen for pair in numbers]]))
+        )
         for group in groups
     ]
     candidates = pd.DataFrame(

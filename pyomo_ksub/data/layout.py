@@ -1,9 +1,11 @@
 """Finding the grid in a text: its delimiter, its header and where its rows begin."""
 
 import csv
-import io
 import re
 from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
 
 import pandas as pd
 
@@ -12,10 +14,26 @@ from ..errors import DataError
 WHITESPACE = r"\s+"
 _DELIMITERS = ("\t", ";", "$", "|", ",", " ", WHITESPACE)  # where two fit equally, the earlier is meant
 _SAMPLE = 300
+_MOST_TITLE_LINES = 20
+_LONG_TEXT = 1_000_000
 _COMMENT = re.compile(r"^[ \t]*[#%](?:[ \t#%].*)?$", re.MULTILINE)
 _NUMERIC = re.compile(r"[-+\u2212]?[.,]?\d[\d.,:/\-+eETZ' \xa0\u202f]*%?")
 
 Row = list[str]
+
+
+class _Reader:
+    """Hands a text to pandas piece by piece. StringIO would first copy it, at four bytes a character."""
+
+    def __init__(self, text: str) -> None:
+        self._text, self._place = text, 0
+
+    def read(self, size: int) -> str:
+        self._place += size
+        return self._text[self._place - size : self._place]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._text.splitlines())
 
 
 def _split(line: str, delimiter: str) -> Row:
@@ -50,38 +68,71 @@ def find_delimiter(lines: list[str], has_empty_fields: bool) -> str:
     return " " if has_empty_fields and not is_padded and fits[" "][0] >= fits[WHITESPACE][0] else WHITESPACE
 
 
-def parse_grid(text: str, source: str, has_empty_fields: bool, delimiter: str | None = None) -> tuple[pd.DataFrame, str]:
-    """Every line as text cells, indexed by line number, and the delimiter."""
+@dataclass
+class Grid:
+    """A file's cells by line number. In a long file, columns of plain decimals hold floats and not text."""
+
+    cells: pd.DataFrame
+    head: pd.DataFrame  # the first rows, all as text
+    delimiter: str | None = None
+    comment: Row = field(default_factory=list)  # the last comment near the top, which may name the columns
+    unit: str = "line"
+
+
+def _read(text: str, delimiter: str, width: int, **options: Any) -> pd.DataFrame:
+    cells = pd.read_csv(
+        _Reader(text),
+        sep=delimiter,
+        header=None,
+        names=range(width),
+        index_col=False,
+        keep_default_na=False,
+        skip_blank_lines=False,
+        skipinitialspace=delimiter not in (" ", WHITESPACE),
+        quoting=csv.QUOTE_NONE if delimiter == "$" else csv.QUOTE_MINIMAL,  # FAERS has stray quotes
+        **options,
+    )
+    cells.index += 1
+    return cells
+
+
+def _read_with_floats(text: str, delimiter: str, head: pd.DataFrame) -> pd.DataFrame | None:
+    """Twice as fast as text, in half the memory. None if a later cell turns out to be no plain number."""
+    top, body = head.iloc[:_MOST_TITLE_LINES], head.iloc[_MOST_TITLE_LINES:]
+    if any(body[column].str.contains(r"\d,\d").any() for column in body):
+        return None
+    floats = [
+        c for c in body if body[c].str.fullmatch(r"(-?\d+\.?\d*)?").all() and body[c].str.contains(r"\.\d*[1-9]").any()
+    ]
+    titles = {column: ["", *(cell for cell in top[column] if not is_numeric(cell))] for column in floats}
+    try:
+        kinds = {column: float if column in floats else object for column in head}
+        return _read(text, delimiter, head.shape[1], dtype=kinds, na_values=titles)
+    except ValueError:
+        return None
+
+
+def parse_grid(text: str, source: str, has_empty_fields: bool, may_use_floats: bool) -> Grid:
     comments = _COMMENT.findall(text[:20_000])
     if "#" in text or "%" in text:
         text = _COMMENT.sub("", text)
-    lines = [line for line in text[:2_000_000].split("\n", _SAMPLE + 1)[: _SAMPLE + 1] if line.strip(' \t,;$|"')]
+    lines = [line for line in text[:2_000_000].split("\n")[: _SAMPLE + 1] if line.strip(' \t,;$|"')]
     if not lines:
         raise DataError(f"{source}: the file holds no data")
-    delimiter = delimiter or find_delimiter(lines, has_empty_fields)
+    delimiter = find_delimiter(lines, has_empty_fields)
     width = max(len(_split(line, delimiter)) for line in lines) + 2
     try:
-        grid = pd.read_csv(
-            io.BytesIO(text.encode()),
-            sep=delimiter,
-            header=None,
-            names=range(width),
-            index_col=False,
-            dtype=object,
-            na_filter=False,
-            skip_blank_lines=False,
-            skipinitialspace=delimiter not in (" ", WHITESPACE),
-            quoting=csv.QUOTE_NONE if delimiter == "$" else csv.QUOTE_MINIMAL,  # FAERS has stray quotes
-        )
+        head, cells = _read(text, delimiter, width, dtype=object, nrows=_SAMPLE), None
+        if may_use_floats and len(text) > _LONG_TEXT:
+            cells = _read_with_floats(text, delimiter, head)
+        cells = _read(text, delimiter, width, dtype=object) if cells is None else cells
     except pd.errors.ParserError as error:
         if place := re.search(r"in line (\d+), saw (\d+)", str(error)):
             raise DataError(f"{source}, line {place[1]}: {place[2]} fields, more than the other rows have") from None
         place = re.search(r"starting at row (\d+)", str(error))
         cause = f", line {int(place[1]) + 1}: a quotation mark is never closed" if place else f": {error}"
         raise DataError(source + cause) from None
-    grid.index += 1
-    grid.attrs["comment"] = _split(comments[-1].lstrip(" \t#%"), delimiter) if comments else []
-    return grid, delimiter
+    return Grid(cells, head, delimiter, _split(comments[-1].lstrip(" \t#%"), delimiter) if comments else [])
 
 
 def _filled(row: Row) -> int:
@@ -108,7 +159,11 @@ def find_start(rows: list[Row], is_spaced: bool) -> tuple[int | None, int]:
 
     def is_data(row: Row) -> bool:
         cells = [row[column] for column in numeric if row[column]]
-        return 2 * _filled(row) > usual and 2 * sum(map(is_numeric, cells)) > len(cells) and _end(row) <= max(map(_end, body)) + 1
+        return (
+            2 * _filled(row) > usual
+            and 2 * sum(map(is_numeric, cells)) > len(cells)
+            and _end(row) <= max(map(_end, body)) + 1
+        )
 
     first_full = next(place for place, row in enumerate(rows) if _filled(row) >= max(usual - 1, min(usual, 2)))
     first_data = next((place for place, row in enumerate(rows) if is_data(row)), None)

@@ -13,7 +13,8 @@ from ..errors import DataError
 from ..memory import require_memory
 from . import alignment
 from .binning import discretize
-from .table import Spelling, Table, name_key, natural_labels, read_table
+from .reader import read_table
+from .table import Spelling, Table, name_key, natural_labels
 from .text import note
 
 _INTEL_COLUMNS = ["date", "time", "epoch", "moteid", "temperature", "humidity", "light", "voltage"]
@@ -30,7 +31,11 @@ _OTHER_NAMES = {
 _NOT_READINGS = {"", "epoch", "voltage", "x", "y", "lat", "lon", "latitude", "longitude", "id", "index"}
 _DEFAULT_BINS = {"light": 2, "humidity": 2}
 # Type: (where its median lies in the usual unit, the readings that a working sensor can then give).
-_PLAUSIBLE = {"temperature": ((-30, 45), (-60, 100)), "humidity": ((0, 100), (0, 105)), "light": ((0, np.inf), (0, np.inf))}
+_PLAUSIBLE = {
+    "temperature": ((-30, 45), (-60, 100)),
+    "humidity": ((0, 100), (0, 105)),
+    "light": ((0, np.inf), (0, np.inf)),
+}
 
 
 def _kind(name: Hashable) -> str:
@@ -164,7 +169,10 @@ def _without_gaps(source: str, starts: Floats, grid: Floats, labels: list[Any], 
     if gaps := np.isnan(grid[:, usable]).sum():
         furthest = max(alignment.fill_from_nearest(starts, grid[:, place, kind]) for place, kind in np.argwhere(usable))
         share = gaps / grid[:, usable].size
-        note(source, f"filled {gaps:,} gaps ({share:.1%}) from the sensor's nearest reading, up to {furthest / 3600:.3g} h away")
+        note(
+            source,
+            f"filled {gaps:,} gaps ({share:.1%}) from the sensor's nearest reading, up to {furthest / 3600:.3g} h away",
+        )
     kept = usable.any(axis=1)
     locations = tuple(label for label, keep in zip(labels, kept, strict=True) if keep)
     return Readings(grid[:, kept], pd.to_datetime(starts, unit="s"), locations, tuple(types))
@@ -215,17 +223,22 @@ def read_readings(
     if interval is None and (interval := alignment.choose_interval(seconds, place)) is not None:
         note(table.source, f"the locations report at different moments; took medians over windows of {interval:g} s")
     windows = len(pd.unique(seconds if interval is None else seconds // interval))
-    require_memory(24.0 * windows * len(labels) * len(columns), f"{windows:,} times", "Give a longer interval.", DataError)
+    require_memory(
+        24.0 * windows * len(labels) * len(columns), f"{windows:,} times", "Give a longer interval.", DataError
+    )
     return _without_gaps(table.source, *alignment.align(seconds, place, values, interval), labels, list(columns))
 
 
 def _drop_shifted(table: Table, values: Floats) -> None:
     """Where an editor has collapsed the spaces around an empty field, the voltage stands under light."""
-    light = table.try_numbers(_INTEL_COLUMNS.index("light"))
-    shifted = table.is_missing(_INTEL_COLUMNS.index("voltage")) & (light > 1.5) & (light < 3.5)
+    light, voltage = (table.try_numbers(_INTEL_COLUMNS.index(name)) for name in ("light", "voltage"))
+    shifted = np.isnan(voltage) & (light > 1.5) & (light < 3.5)
     if shifted.any():
         first = table.place(int(shifted.argmax()))
-        note(table.source, f"dropped {shifted.sum():,} rows that lack a field, so that the rest may have shifted ({first})")
+        note(
+            table.source,
+            f"dropped {shifted.sum():,} rows that lack a field, so that the rest may have shifted ({first})",
+        )
         values[shifted] = np.nan
 
 

@@ -55,7 +55,8 @@ def simulate_features(observations: int = 600, seed: int = 0) -> FeatureTable:
     generator = np.random.default_rng(seed)
     factors = generator.normal(size=(observations, 8))
     features = {
-        f"factor{factor + 1}_copy{copy + 1}": factors[:, factor] + (0.3 + 0.15 * copy) * generator.normal(size=observations)
+        f"factor{factor + 1}_copy{copy + 1}": factors[:, factor]
+        + (0.3 + 0.15 * copy) * generator.normal(size=observations)
         for factor in range(factors.shape[1])
         for copy in range(4)
     }

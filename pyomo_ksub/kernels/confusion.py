@@ -23,7 +23,7 @@ _MOST_COMPARISONS = 3e8
 _MOST_STORED = 4_000_000
 _MOST_ENTRIES = 1_000_000
 _WELL_SEPARATED = 1.2
-_RATE, _CROWDING = 0.5, 0.2  # an observation with many close neighbours has small shares, and takes small steps
+_RATE, _CROWDING = (0.5, 0.2)  # an observation with many close neighbours has small shares, and takes small steps
 
 
 class Links(NamedTuple):

@@ -129,7 +129,7 @@ def relax(state: Cover, batch: Batch) -> float:
 
 def build(covers: sparse.csr_array, weight: Floats, depth: int) -> Kernel:
     """`covers` has a row for each pair and a column for each target."""
-    (pairs, targets), start, target = covers.shape, covers.indptr.astype(np.uint32), covers.indices.astype(np.uint32)
+    (pairs, targets), start, target = (covers.shape, covers.indptr.astype(np.uint32), covers.indices.astype(np.uint32))
 
     def new_state() -> Cover:
         return Cover(

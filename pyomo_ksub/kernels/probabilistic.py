@@ -76,7 +76,7 @@ def relax(state: Missed, batch: Batch) -> float:
     for pair in batch.pairs[: batch.count]:
         hazard, probability, slope = state.hazard[pair], state.probability[pair], 0.0
         for target in range(len(total)):
-            tangent, lifted = state.steepness[target] * hazard[target], probability[target] - state.constant[target]
+            tangent, lifted = (state.steepness[target] * hazard[target], probability[target] - state.constant[target])
             slope += missed[target] * (tangent if hazard[target] <= touch[target] else lifted)
         batch.out[pair] = slope
     return constant

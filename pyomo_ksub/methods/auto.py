@@ -34,7 +34,7 @@ def _mip_may_win(run: Run, model: Selection) -> bool:
     if np.count_nonzero(~model.is_packing) > _MANY_HARD_ROWS + model.k:
         return True
     (block,) = run.problem.blocks
-    picks = 0 if run.solution is None else np.count_nonzero(model.free[block.chosen(run.solution)])
+    picks = 0 if run.solution is None else int(model.free[block.chosen(run.solution)].sum())
     return picks >= _MANY_PICKS and run.settings.strengthen and compact_model_of(block) is not None
 
 

@@ -84,7 +84,9 @@ def solve(run: Run) -> None:
     on_x = abs(own.matrix[:, problem.etas]).sum(axis=1) == 0
     rows, limit = own.matrix[on_x], own.limit[on_x]
     while batch := list(itertools.islice(remaining, _AT_ONCE if run.pool else 1)):
-        allowed = [columns for columns in batch if (rows @ np.bincount(columns, minlength=rows.shape[1]) <= limit).all()]
+        allowed = [
+            columns for columns in batch if (rows @ np.bincount(columns, minlength=rows.shape[1]) <= limit).all()
+        ]
         split = [[c[(c >= b.first) & (c < b.eta)] - b.first for b in problem.blocks] for c in allowed]
         for index, evaluator in enumerate(run.evaluators):
             evaluator.values([as_key(parts[index]) for parts in split])

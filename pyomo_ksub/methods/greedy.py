@@ -81,7 +81,7 @@ class Greedy:
         fits.reshape(-1, model.k)[chosen // model.k] = False
         slack = np.where(self._on_x, slack, np.inf)
         fits[model.rows.indices[model.rows.data > slack[model.row_of_entry]]] = False
-        for row in np.flatnonzero(slack < 0):
+        for row in np.flatnonzero(slack < 0).tolist():
             fits &= np.isin(np.arange(len(fits)), model.entries(row)[0])
         return fits
 
@@ -112,9 +112,9 @@ class Greedy:
         slope, shift = (np.broadcast_to(part, fits.shape)[pairs] for part in (slope, shift))
         stale = slope * ceiling[pairs] + shift
         evaluator, pick = self.evaluator, None
-        batch = 64 if evaluator.batched else evaluator.remote.pool.size if evaluator.remote else 1
+        batch = 64 if evaluator.batched else 2 * evaluator.remote.pool.size if evaluator.remote else 1
         while len(pairs):
-            top = np.argpartition(stale, -min(batch, len(pairs)))[-batch:] if batch > 1 else stale.argmax()[None]
+            top = np.argpartition(stale, -min(batch, len(pairs)))[-batch:] if batch > 1 else np.array([stale.argmax()])
             top = top[stale[top] > floor]
             if not len(top):
                 break
@@ -136,7 +136,7 @@ class Greedy:
         lengths = np.unique(np.linspace(len(chosen), 0, 9 if self.evaluator.batched else 2).astype(int))
         found = [cuts.cut_at(self.evaluator, chosen[:length], run.settings.strengthen) for length in lengths]
         pairs = [(cut.constant, cut.slopes) for cut in found]
-        pairs.append((np.mean([cut.constant for cut in found]), np.mean([cut.slopes for cut in found], axis=0)))
+        pairs.append((sum(cut.constant for cut in found) / len(found), np.mean([cut.slopes for cut in found], axis=0)))
         for constant, slopes in pairs:
             growth = constant - self.evaluator.empty_value
             best = model.quick_bound(model.weight * slopes + model.linear)

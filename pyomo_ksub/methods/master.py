@@ -41,7 +41,9 @@ def _extended(model: LinearModel, rows: sparse.csr_array, upper: Floats) -> Line
         lower=np.pad(model.lower, (0, more)),
         upper=np.pad(model.upper, (0, more), constant_values=1.0),
         integer=np.pad(model.integer, (0, more)),
-        matrix=sparse.vstack([sparse.hstack([model.matrix, sparse.csr_array((len(model.row_lower), more))]), rows], "csr"),
+        matrix=sparse.vstack(
+            [sparse.hstack([model.matrix, sparse.csr_array((len(model.row_lower), more))]), rows], "csr"
+        ),
         row_lower=np.pad(model.row_lower, (0, len(upper)), constant_values=-np.inf),
         row_upper=np.append(model.row_upper, upper),
     )
@@ -105,7 +107,10 @@ class Master:
     def _prove(self, scaled_bound: float) -> None:
         run, bound = self._run, self._scaled.worth(scaled_bound)
         # A bound well below a known solution is numerical trouble, and no proof.
-        noise = sum(abs(run.problem.linear.objective[b.eta]) * e.noise.tolerance for b, e in zip(run.problem.blocks, run.evaluators, strict=True))
+        noise = sum(
+            abs(run.problem.linear.objective[b.eta]) * e.noise.tolerance
+            for b, e in zip(run.problem.blocks, run.evaluators, strict=True)
+        )
         if abs(scaled_bound) < 1e19 and bound >= run.best - 100 * run.gap.absolute - 10 * noise:
             run.prove(bound)
 
@@ -130,7 +135,9 @@ class Master:
         allowed = run.gap.absolute if run.solution is None else run.gap.allowed(run.best)
         gap = 0.25 * allowed / run.units.objective_scale
         solver.bound, solver.nodes = math.inf, 0
-        outcome = self._courier.solve(self._start(), gap, run.clock.remaining, self.separator if lazily else None, watch)
+        outcome = self._courier.solve(
+            self._start(), gap, run.clock.remaining, self.separator if lazily else None, watch
+        )
         run.nodes = nodes_before + outcome.nodes
         if outcome.ending is Ending.UNBOUNDED:
             raise Unbounded

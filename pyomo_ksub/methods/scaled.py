@@ -53,7 +53,7 @@ class ScaledModel:
             return False
         sides = [np.where(np.isinf(side), side, 0.0) for side in (linear.row_lower, linear.row_upper)]
         objective = linear.objective / np.abs(linear.objective[free]).max()
-        cone = LinearModel(objective, -1.0 * down, 1.0 * up, np.zeros_like(free), linear.matrix, *sides)
+        cone = LinearModel(objective, -down.astype(float), up.astype(float), np.zeros_like(free), linear.matrix, *sides)
         direction = solve_linear(cone, self._run.clock)
         return direction is not None and objective @ direction > 1e-7
 

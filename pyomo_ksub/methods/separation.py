@@ -83,7 +83,10 @@ class Separator:
         run, proposed = self._run, self._scaled.unscaled(values)
         selections = [block.chosen(proposed) for block in run.problem.blocks]
         key = b"|".join(chosen.tobytes() for chosen in selections)
-        if any(len(np.unique(chosen // block.function.k)) < len(chosen) for chosen, block in zip(selections, run.problem.blocks, strict=True)):
+        if any(
+            len(np.unique(chosen // block.function.k)) < len(chosen)
+            for chosen, block in zip(selections, run.problem.blocks, strict=True)
+        ):
             return [self._exclusion(proposed)]  # SCIP asks about points that break other rows too
         point = run.point(selections)
         point[run.problem.own_columns :] = proposed[run.problem.own_columns :]

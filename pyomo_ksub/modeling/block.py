@@ -1,6 +1,6 @@
 """The Pyomo block that stands for a k-submodular function."""
 
-from collections.abc import Hashable, Iterator, Mapping, MappingView
+from collections.abc import Hashable, Iterator, KeysView, Mapping, ValuesView
 from dataclasses import dataclass
 from typing import Any
 
@@ -146,7 +146,8 @@ class _Builder:
         self._shared, self._monotone = _Shared(oracle, xi), monotone
         # An iterator can be read only once, and a view of a dict cannot be copied.
         self._ground_set, self._types = (
-            list(given) if isinstance(given, Iterator | MappingView) else given for given in (ground_set, types)
+            list(given) if isinstance(given, Iterator | KeysView | ValuesView) else given
+            for given in (ground_set, types)
         )
 
     def __call__(self, block: KSubmodularObjectiveData, *index: Any) -> None:
@@ -224,7 +225,7 @@ class KSubmodularObjective(Block):
 
 class ScalarKSubmodularObjective(KSubmodularObjectiveData, KSubmodularObjective):
     def __init__(self, **options: Any) -> None:
-        KSubmodularObjectiveData.__init__(self, component=self)
+        BlockData.__init__(self, component=self)
         KSubmodularObjective.__init__(self, **options)
         self._data[None] = self
         self._index = None

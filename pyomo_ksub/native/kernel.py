@@ -27,9 +27,7 @@ class Batch(Struct):
 
 
 def new_batch(size: int) -> Batch:
-    return Batch(
-        pairs=np.zeros(size, np.uint32), out=np.zeros(size), point=np.zeros(size), stiffness=np.zeros(size)
-    )
+    return Batch(pairs=np.zeros(size, np.uint32), out=np.zeros(size), point=np.zeros(size), stiffness=np.zeros(size))
 
 
 @dataclass(frozen=True)

@@ -57,7 +57,9 @@ class SparseCoverage(BuiltIn):
         shared = np.bincount(covers.indices, minlength=len(weights)) > 1
         count = np.count_nonzero(shared)
         on_x = covers.T.tocsr()[shared].astype(float)
-        return CompactModel(covers @ (weights * ~shared), weights[shared], sparse.eye_array(count), on_x, np.zeros(count))
+        return CompactModel(
+            covers @ (weights * ~shared), weights[shared], sparse.eye_array(count), on_x, np.zeros(count)
+        )
 
 
 def _stack_sparse(matrices: list[Any]) -> tuple[sparse.csr_array, int, int]:

@@ -79,7 +79,7 @@ class Observations:
             return -xlogy(shares, shares).reshape(len(columns), cells).sum(axis=1)
         used, keys = np.unique(keys, return_inverse=True)
         shares = np.bincount(keys, weights)
-        return -np.bincount(used // cells, xlogy(shares, shares), len(columns))
+        return -np.bincount(used // cells, xlogy(shares, shares), len(columns)).astype(float)
 
     def kernel(self, columns: Ints, depth: int, relaxed: bool = False) -> "Kernel":
         """For pairs that stand for these columns, which may repeat."""

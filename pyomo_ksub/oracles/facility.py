@@ -56,6 +56,10 @@ class FacilityLocation(BuiltIn):
         customer, rank = np.nonzero(ranked)
         count, later = len(rank), np.flatnonzero(rank)
         previous = sparse.csr_array((np.ones(len(later)), (later, later - 1)), shape=(count, count))
-        on_x = sparse.csr_array((np.ones(count), (np.arange(count), order[customer, rank])), (count, len(self._benefit)))
+        on_x = sparse.csr_array(
+            (np.ones(count), (np.arange(count), order[customer, rank])), (count, len(self._benefit))
+        )
         steps = -np.diff(ranked, axis=1, append=0.0)[customer, rank]
-        return CompactModel(np.zeros(len(self._benefit)), steps, sparse.eye_array(count) - previous, on_x, np.zeros(count))
+        return CompactModel(
+            np.zeros(len(self._benefit)), steps, sparse.eye_array(count) - previous, on_x, np.zeros(count)
+        )

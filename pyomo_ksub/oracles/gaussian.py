@@ -39,7 +39,9 @@ def _as_covariance(given: Any) -> Floats:
     matrix = as_numbers("covariance", given, ("n * k", "n * k"))
     if matrix.shape[0] != matrix.shape[1]:
         raise DataError(f"covariance must be square, not of shape {matrix.shape}")
-    refuse_entries("covariance", matrix, np.diag(matrix.diagonal() < 0), "a positive semidefinite matrix has no negative variance")
+    refuse_entries(
+        "covariance", matrix, np.diag(matrix.diagonal() < 0), "a positive semidefinite matrix has no negative variance"
+    )
     spread = np.sqrt(matrix.diagonal())
     tolerance = 1e-6 * np.outer(spread, spread)
     refuse_entries("covariance", matrix, np.abs(matrix - matrix.T) > tolerance, "the matrix must be symmetric")
@@ -70,7 +72,9 @@ class GaussianEntropy(BuiltIn):
 
     monotone = extendable = True
 
-    def __init__(self, covariance: Any, noise: float = 1.0, *, ground_set: GroundSet = None, types: Types = None) -> None:
+    def __init__(
+        self, covariance: Any, noise: float = 1.0, *, ground_set: GroundSet = None, types: Types = None
+    ) -> None:
         matrix = _as_covariance(covariance)
         if not (noise := float(as_numbers("noise", noise, ()))) > 0:
             raise DataError(f"noise is {noise}, but it must be positive")

@@ -135,7 +135,9 @@ class Influence(SparseCoverage):
         candidate = np.full(nodes, -1)
         candidate[self._numbers(self.ground_set)] = np.arange(len(self.ground_set))
         state = cascade.Sampling(
-            backward=cascade.new_cascades(self._heads, self._tails, self._chances, nodes, int(generator.integers(2**63))),
+            backward=cascade.new_cascades(
+                self._heads, self._tails, self._chances, nodes, int(generator.integers(2**63))
+            ),
             roots=np.resize(generator.permutation(nodes), samples),  # in turn, which lowers the variance
             candidate=candidate,
             pairs=np.zeros(k * nodes + _ENTRIES_AT_ONCE, np.int32),

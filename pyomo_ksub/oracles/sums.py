@@ -78,7 +78,11 @@ class Sum(Oracle):
         from ..kernels import sums
 
         kernels = self._from_all("kernel", pairs, depth)
-        return None if kernels is None else sums.build(list(zip(self._weights, kernels, strict=True)), np.zeros(len(pairs)))
+        return (
+            None
+            if kernels is None
+            else sums.build(list(zip(self._weights, kernels, strict=True)), np.zeros(len(pairs)))
+        )
 
     def compact_model(self) -> CompactModel | None:
         models = self._from_all("compact_model")
@@ -86,7 +90,9 @@ class Sum(Oracle):
             return None
         return CompactModel(
             linear=self._weighted([model.linear for model in models]),
-            weights=np.concatenate([weight * model.weights for weight, model in zip(self._weights, models, strict=True)]),
+            weights=np.concatenate(
+                [weight * model.weights for weight, model in zip(self._weights, models, strict=True)]
+            ),
             on_y=sparse.block_diag([model.on_y for model in models], "csr"),
             on_x=sparse.vstack([model.on_x for model in models], "csr"),
             limit=np.concatenate([model.limit for model in models]),

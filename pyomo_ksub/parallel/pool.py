@@ -3,7 +3,6 @@
 import os
 import pickle
 import time
-import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
@@ -52,48 +51,33 @@ def _perform(task: Task, *shared: Any) -> Any:
         return _Failure(error, None)
 
 
-def _identity(parcel: Parcel) -> Parcel:
-    return parcel
-
-
 def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 class Pool:
-    """Wraps a `concurrent.futures.Executor` or a Dask `Client`, which stays the caller's to shut down."""
+    """Drives a `concurrent.futures.Executor`, which stays the caller's to shut down."""
 
-    def __init__(self, executor: Any) -> None:
-        self._client = executor if hasattr(executor, "get_executor") else None
-        if self._client is None and not isinstance(executor, Executor):
-            raise SolverError(
-                "executor must be a dask.distributed.Client or a concurrent.futures.Executor, "
-                f"not {type(executor).__name__}"
-            )
-        self._executor = executor if self._client is None else executor.get_executor(pure=False)
+    def __init__(self, executor: Executor) -> None:
+        self._executor = executor
         self.in_process = isinstance(executor, ThreadPoolExecutor)
         self._longest_task = 0.0
-        self._counted_at = -1.0
-        self._size = getattr(executor, "_max_workers", None) or usable_cores()
 
     @property
     def size(self) -> int:
-        """How many tasks can run at once. A cluster may grow or shrink during a solve."""
-        if self._client is not None and time.monotonic() > self._counted_at + 5:
-            self._size = max(sum(self._client.nthreads().values()), 1)
-            self._counted_at = time.monotonic()
-        return self._size
+        """How many tasks can run at once."""
+        return getattr(self._executor, "_max_workers", None) or usable_cores()
 
     def share(self, content: Any) -> Any:
         """A handle that tasks receive as `content` itself."""
-        if self.in_process:
-            return content
-        if self._client is None:
-            return Parcel(content)
-        with warnings.catch_warnings():
-            # As a task's result, and unlike scattered data, it survives the loss of any worker.
-            warnings.filterwarnings("ignore", "Sending large graph")
-            return self._client.submit(_identity, Parcel(content), pure=False)
+        return content if self.in_process else Parcel(content)
+
+    def _start(self, *call: Any) -> Future[Any]:
+        return self._executor.submit(*call)
+
+    def _withdraw(self, future: Future[Any]) -> bool:
+        """Cancel a task if it has not started."""
+        return future.cancel()
 
     def drive(self, job: Job, shared: Sequence[Any], check: Callable[[], None]) -> None:
         """Run the job's tasks until there are none, or until `check` or a task raises."""
@@ -119,7 +103,7 @@ class Pool:
 
     def _submit(self, task: Task, shared: Sequence[Any]) -> Future[Any]:
         try:
-            return self._executor.submit(_perform, task, *shared)
+            return self._start(_perform, task, *shared)
         except Exception as error:  # a broken pool or a closed client
             failed: Future[Any] = Future()
             failed.set_exception(error)
@@ -139,10 +123,21 @@ class Pool:
 
     def _drain(self, futures: list[Future[Any]], seconds: float) -> None:
         """Tasks end by themselves within a slice of time, so waiting leaves none running."""
-        if self._client is None:  # Dask would report a running task as cancelled, and let it run on
-            futures = [future for future in futures if not future.cancel()]
+        futures = [future for future in futures if not self._withdraw(future)]
         for future in wait(futures, timeout=seconds).not_done:
             future.cancel()
+
+
+def pool_for(executor: Any) -> Pool:
+    if hasattr(executor, "get_executor"):
+        from .cluster import Cluster
+
+        return Cluster(executor)
+    if isinstance(executor, Executor):
+        return Pool(executor)
+    raise SolverError(
+        f"executor must be a dask.distributed.Client or a concurrent.futures.Executor, not {type(executor).__name__}"
+    )
 
 
 @contextmanager

@@ -19,7 +19,11 @@ _HANDLER = "ksub"
 _LAST = -4_000_000  # a negative priority lets integrality be enforced first
 _DEFAULTS = {"misc/catchctrlc": False, "numerics/feastol": 1e-8, "numerics/dualfeastol": 1e-8}
 # SCIP cannot see the cuts still to come, so it would find symmetries and independent parts that are not there.
-_BLIND_TO_CUTS = {"misc/usesymmetry": 0, "constraints/components/maxprerounds": 0, "constraints/components/propfreq": -1}
+_BLIND_TO_CUTS = {
+    "misc/usesymmetry": 0,
+    "constraints/components/maxprerounds": 0,
+    "constraints/components/propfreq": -1,
+}
 _FOR_CUTS = {
     "branching/pscost/priority": 10**6,  # strong branching misjudges an LP that still lacks its cuts
     "nodeselection/restartdfs/stdpriority": 10**6,

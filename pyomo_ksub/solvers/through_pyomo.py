@@ -30,7 +30,12 @@ _ENDINGS = {
     Termination.unbounded: Ending.UNBOUNDED,
     Termination.infeasibleOrUnbounded: Ending.UNBOUNDED,
 }
-_FAILURES = (Termination.error, Termination.solverFailure, Termination.internalSolverError, Termination.licensingProblems)
+_FAILURES = (
+    Termination.error,
+    Termination.solverFailure,
+    Termination.internalSolverError,
+    Termination.licensingProblems,
+)
 
 
 def _name_of(solver: Any) -> str:
@@ -69,13 +74,17 @@ class ThroughPyomo(Solver):
         self._model = master = pyo.ConcreteModel()
         master.v = pyo.Var(range(len(model.lower)))
         self._variables = list(master.v.values())
-        for variable, lower, upper, integer in zip(self._variables, model.lower, model.upper, model.integer, strict=True):
+        for variable, lower, upper, integer in zip(
+            self._variables, model.lower, model.upper, model.integer, strict=True
+        ):
             variable.domain = pyo.Integers if integer else pyo.Reals
             variable.bounds = finite_or_none(lower), finite_or_none(upper)
         self._objective = model.objective
         self._resting = np.clip(0.0, model.lower, model.upper)  # for variables that no row mentions
         master.zero = pyo.Var(bounds=(0, 0))  # writers reject a row or an objective with no variable
-        master.objective = pyo.Objective(expr=self._sum(np.arange(len(model.lower)), model.objective), sense=pyo.maximize)
+        master.objective = pyo.Objective(
+            expr=self._sum(np.arange(len(model.lower)), model.objective), sense=pyo.maximize
+        )
         master.rows = pyo.ConstraintList()
         for row, sides in enumerate(zip(model.row_lower, model.row_upper, strict=True)):
             span = slice(*model.matrix.indptr[row : row + 2])

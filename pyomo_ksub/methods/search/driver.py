@@ -56,7 +56,9 @@ class Search:
         run.nodes += findings.nodes
         if findings.picks is not None and self.model.worth(findings.picks, findings.growth) > run.best:
             with run.clock.suspended():  # the bound below counts on this solution
-                self.evaluator.require_value(tuple(findings.picks.tolist()), self.evaluator.empty_value + findings.growth)
+                self.evaluator.require_value(
+                    tuple(findings.picks.tolist()), self.evaluator.empty_value + findings.growth
+                )
                 run.offer(run.point([findings.picks]))
         self._discarded = max(self._discarded, findings.discarded)
         run.prove(max(open_bound, self._discarded, run.best))
@@ -109,7 +111,9 @@ class Search:
 
     def _work_alone(self, root: Subtree, most_steps: float, rounds: int) -> list[Subtree]:
         def heed() -> bool:
-            self._learn(self.explorer.report(), float(self.explorer.tree.bound[len(root.picks)]) if rounds else root.bound)
+            self._learn(
+                self.explorer.report(), float(self.explorer.tree.bound[len(root.picks)]) if rounds else root.bound
+            )
             self._check()
             return False
 
@@ -135,7 +139,7 @@ class Search:
         run = self.run
         frontier = Frontier(root, lambda: 1, _LOCAL_SLICE, lambda: run.best, self._learn)
         alone = run.pool is None and (self._threads == 1 or not self.explorer.is_compiled)
-        until = math.inf if alone else run.clock.elapsed + _ALONE_FOR
+        until = math.inf if alone else run.clock.elapsed + _ALONE_FOR * self.explorer.is_compiled
         while run.clock.elapsed < until and (task := frontier.take()) is not None:
             try:
                 left = task.work(self.explorer)

@@ -35,7 +35,8 @@ class Subtree:
     attempts: int = 0
 
     def __lt__(self, other: "Subtree") -> bool:
-        return self.bound > other.bound  # heaps then give the highest bound first
+        # Heaps then give the highest bound first, and a parent before its child.
+        return self.bound > other.bound or (self.bound == other.bound and len(self.picks) < len(other.picks))
 
     @property
     def bytes(self) -> int:
@@ -60,7 +61,9 @@ class Explorer:
             if "kernel" not in plan.built:
                 function = evaluator.function
                 offered = "kernel" in function.fast_paths
-                plan.built["kernel"] = offered and function.guarded(lambda: function.oracle.kernel(plan.pairs, plan.depth))
+                plan.built["kernel"] = offered and function.guarded(
+                    lambda: function.oracle.kernel(plan.pairs, plan.depth)
+                )
         kernel, addresses = plan.built["kernel"], np.zeros(6, dtype=np.int64)
         if kernel:
             self._state = evaluator.function.guarded(kernel.new_state)
@@ -87,13 +90,18 @@ class Explorer:
         self.tree.best = max(self.tree.best, best)
 
     def explore(
-        self, subtree: Subtree, should_stop: Callable[[], bool], most_steps: float = math.inf, rounds: int = 0
+        self,
+        subtree: Subtree,
+        should_stop: Callable[[], bool],
+        most_steps: float = math.inf,
+        rounds: int = 0,
+        stepwise: bool = False,
     ) -> list[Subtree]:
         """Search until done, stopped or out of steps. With `rounds`, only tighten the node by that many."""
         self._enter(subtree)
         self.tree.may_branch, self.tree.least_rounds = not rounds, rounds
         while True:
-            started, count = time.perf_counter(), int(min(self._pace, most_steps))
+            started, count = time.perf_counter(), 1 if stepwise else int(min(self._pace, most_steps))
             outcome = self._advance(count)
             if outcome == steps.NEEDS_GAINS:
                 self._answer_batch()

@@ -12,7 +12,7 @@ from .explorer import Explorer, Findings, Subtree
 from .plan import Plan
 
 _MOST_BYTES = 80e6
-_SHORTEST_SLICE = 0.005
+_SHORTEST_SHARE = 0.15  # of the longest slice
 _MOST_OVERTIME = 0.1
 _WIDE_AFTER = 2.0  # seconds; a search that lasts longer may well be stopped, and then its bound matters
 _WIDE_EVERY = 5
@@ -21,12 +21,17 @@ _WIDE_STEPS = 60
 
 @dataclass
 class Slice:
-    """A task: work on these subtrees for a while. In wide steps, always on the one with the highest bound."""
+    """A task: work on these subtrees for a while, highest bound first.
+
+    A `wide` slice returns to the highest bound every few steps, which lowers the overall bound soonest. One
+    that owes `pieces` to idle workers returns there after each branching, and ends once it has that many.
+    """
 
     subtrees: list[Subtree]
     best: float
     seconds: float
     wide: bool
+    pieces: int
 
     def __call__(self, function: Function, plan: Plan) -> tuple[list[Subtree], Findings]:
         explorer = Explorer.of_this_thread(function, plan)
@@ -41,15 +46,15 @@ class Slice:
             # A node that is handed back starts afresh, so one slower than a slice must branch first.
             overtime = time.perf_counter() - stop
             explorer.tree.hurried = overtime > _MOST_OVERTIME
-            return overtime > 0 and explorer.moves > moves
+            return (overtime > 0 and explorer.moves > moves) or (self.pieces > 0 and explorer.tree.nodes > nodes)
 
         explorer.tree.hurried = False
         while True:
-            moves = explorer.moves
+            moves, nodes = explorer.moves, explorer.tree.nodes
             steps = _WIDE_STEPS if self.wide else math.inf
-            for subtree in explorer.explore(heapq.heappop(waiting), is_over, steps):
+            for subtree in explorer.explore(heapq.heappop(waiting), is_over, steps, stepwise=self.pieces > 0):
                 heapq.heappush(waiting, subtree)
-            if not waiting or time.perf_counter() > stop:
+            if not waiting or time.perf_counter() > stop or 0 < self.pieces <= len(waiting):
                 return waiting
 
 
@@ -96,11 +101,12 @@ class Frontier:
             subtrees = [heapq.heappop(self._heap) for _ in range(count)]
             self._bytes -= sum(subtree.bytes for subtree in subtrees)
         # While subtrees are scarce, slices are short: each comes back split into several.
-        supply = (len(self) + len(self._out) + 1) / (4 * workers)
-        seconds = max(self.longest_slice * min(supply, 1.0) ** 2, _SHORTEST_SLICE)
+        supply = len(self) + len(self._out) + 1
+        seconds = self.longest_slice * max(min(supply / (4 * workers), 1.0) ** 2, _SHORTEST_SHARE)
+        pieces = 4 * workers if workers > 1 and supply < 2 * workers else 0
         is_long = time.perf_counter() > self._started + _WIDE_AFTER
         wide = is_long and self._taken % _WIDE_EVERY == 0 and self._bytes < _MOST_BYTES
-        task = Slice(subtrees, self._best(), seconds, wide)
+        task = Slice(subtrees, self._best(), seconds, wide, pieces)
         self._out[id(task)] = task
         return task
 

@@ -93,10 +93,7 @@ def _choose(tree: Tree) -> int:
     for pair in candidates_of(tree):
         if not tree.fresh[tree.depth, pair]:
             continue
-        if tree.rounds:
-            score = _importance(tree, pair)
-        else:
-            score = tree.rows.reduced[pair]
+        score = _importance(tree, pair) if tree.rounds else tree.rows.reduced[pair]
         if chosen < 0 or score > best:
             chosen, best = pair, score
     tree.rounds = 0

@@ -1,0 +1,129 @@
+"""The one table reader that the others use: delimited text, xlsx, ARFF or a DataFrame, gzipped or not."""
+
+import io
+import re
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..arrays import Flags
+from ..errors import DataError
+from . import layout
+from .arff import parse_arff
+from .layout import Grid, Row
+from .table import Spelling, Table, as_text, clean, name_key
+from .text import decode, note, read_bytes
+
+
+def _filled_cells(grid: Grid) -> Flags:
+    columns = [column.notna() if column.dtype == float else column.to_numpy() != "" for _, column in grid.cells.items()]
+    filled = np.column_stack(columns)
+    for row in np.flatnonzero(filled.sum(axis=1) == 1):  # perhaps nothing but spaces
+        filled[row] = [bool(as_text(cell)) for cell in grid.cells.iloc[row]]
+    filled[: len(grid.head)] = grid.head.map(clean).to_numpy() != ""
+    return filled
+
+
+def _header_and_first_row(rows: list[Row], grid: Grid, spelling: Spelling) -> tuple[int | None, int]:
+    header, first = layout.find_start(rows, is_spaced=grid.delimiter in (" ", layout.WHITESPACE))
+    if spelling.header is False:
+        return None, first if header is None else header
+    for place, row in enumerate(rows[: 20 if header is None else first]):
+        if len({*map(name_key, row)} & {*spelling.header_names}) >= 2:
+            return place, place + 1
+    return (first, first + 1) if header is None and spelling.header else (header, first)
+
+
+def _from_grid(source: str, grid: Grid, spelling: Spelling) -> Table:
+    cells, filled = grid.cells, _filled_cells(grid)
+    kept = np.asarray(filled.any(axis=1))
+    rows = [[clean(cell) for cell in row] for row in grid.head[kept[: len(grid.head)]].to_numpy()]
+    if not rows:
+        raise DataError(f"{source}: the file holds no data")
+    if not kept.all():
+        cells, filled = cells[kept], filled[kept]
+    header, first = _header_and_first_row(rows, grid, spelling)
+    if header is None and first and not any(row[0].startswith(("#", "%")) for row in rows[:first]):
+        note(source, f"skipped what stands above {grid.unit} {cells.index[first]} as a title")
+    used = np.flatnonzero(filled[first if header is None else header :].any(axis=0))
+    columns = slice(used[0], used[-1] + 1)
+    names = [""] * (used[-1] + 1 - used[0]) if header is None else rows[header][columns]
+    if header is None and len(grid.comment) == len(names) and not any(map(layout.is_numeric, grid.comment)):
+        names = [clean(name) for name in grid.comment]
+    table = Table(source, names, cells.iloc[first:, columns], spelling, grid.unit)
+    table.delimiter = grid.delimiter
+    if grid.delimiter == layout.WHITESPACE:
+        _refuse_ragged(table, filled[first:, columns])
+    if header is not None:
+        _refuse_overflow(table, filled[first:, columns])
+        _drop_repeated_headers(table)
+    return table
+
+
+def _drop_repeated_headers(table: Table) -> None:
+    """Files that were joined repeat their header."""
+    repeats = [
+        column.to_numpy() == table.names[place] for place, column in table.grid.items() if column.dtype == object
+    ]
+    if repeats:
+        table.grid = table.grid[~np.logical_and.reduce(repeats)]
+
+
+def _refuse_overflow(table: Table, filled: Flags) -> None:
+    named = max(column + 1 for column, name in enumerate(table.names) if name)
+    for row in np.flatnonzero(filled[:, named:].any(axis=1))[:1]:
+        raise table.error(row, f"more fields than the header's {named}; is a decimal comma or a text unquoted?")
+
+
+def _refuse_ragged(table: Table, filled: Flags) -> None:
+    """With runs of spaces between fields, a missing field would shift the rest unseen."""
+    counts = filled.sum(axis=1)
+    is_comment = table.grid[0].astype(str).str.startswith("#").to_numpy(dtype=bool)
+    usual = np.bincount(counts).argmax()
+    for row in np.flatnonzero((counts != usual) & ~is_comment)[:1]:
+        raise table.error(row, f"{counts[row]} fields, where the other rows have {usual}")
+
+
+def _workbook_grid(content: bytes, source: str) -> Grid:
+    try:
+        sheets = pd.read_excel(io.BytesIO(content), sheet_name=None, header=None, dtype=object, na_filter=False)
+    except Exception as error:
+        raise DataError(f"{source}: not a readable xlsx workbook ({error})") from None
+    name = max(sheets, key=lambda sheet: sheets[sheet].size)
+    if sum(sheet.size > 0 for sheet in sheets.values()) > 1:
+        note(source, f"the workbook has several sheets; read the largest, {name!r}")
+    if sheets[name].empty:
+        raise DataError(f"{source}: the workbook holds no data")
+    cells = sheets[name].map(as_text).astype(object).set_axis(sheets[name].index + 1)
+    return Grid(cells, cells.iloc[:300], unit="row")
+
+
+def table_from_text(text: str, source: str, spelling: Spelling, has_empty_fields: bool = True) -> Table:
+    if re.search(r"^\s*@relation\b", text[:100_000], re.IGNORECASE | re.MULTILINE):
+        names, nominal, grid = parse_arff(text, source)
+        table = Table(source, names, grid, Spelling(decimal="."))
+        table.categorical = nominal
+        return table
+    return _from_grid(source, layout.parse_grid(text, source, has_empty_fields, spelling.decimal != ","), spelling)
+
+
+def open_source(source: Any, spelling: Spelling) -> Table | str:
+    """A DataFrame or a workbook as a table; any other file as its text."""
+    if isinstance(source, pd.DataFrame):
+        frame = source.reset_index(drop=not any(source.index.names) and not isinstance(source.index, pd.DatetimeIndex))
+        names = [clean(str(name)) for name in frame.columns]
+        if isinstance(source.index, pd.DatetimeIndex) and source.index.name is None:
+            names[0] = "time"
+        return Table("the DataFrame", names, frame, spelling, "row")
+    content, name = read_bytes(source), str(source)
+    if content.startswith(b"\xd0\xcf\x11\xe0"):
+        raise DataError(f"{name}: the old .xls format is not supported; save it as xlsx or CSV")
+    if content.startswith(b"PK\x03\x04"):
+        return _from_grid(name, _workbook_grid(content, name), spelling)
+    return decode(content, name, spelling.encoding)
+
+
+def read_table(source: Any, spelling: Spelling, has_empty_fields: bool = True) -> Table:
+    opened = open_source(source, spelling)
+    return opened if isinstance(opened, Table) else table_from_text(opened, str(source), spelling, has_empty_fields)

@@ -1,0 +1,76 @@
+"""Breaks a copy of the code on purpose, one way at a time, and checks that a test then fails.
+
+python -m tests.mutations [WORD ...]
+"""
+
+import shutil
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+ROOT = Path(__file__).parents[1]
+CUTS, CROSS = "tests/test_cuts.py", "tests/test_cross_check.py"
+SEARCH, RELAXATIONS = "tests/test_search.py -k survives", "tests/test_oracles.py -k relaxations"
+
+# Name: file, its text, what replaces it, the tests that must notice.
+MUTATIONS = {
+    "no switch term": ("cuts.py", "evaluator.first_gains.copy()", "0 * evaluator.first_gains", CUTS),
+    "xi of 0": ("evaluator.py", "np.fmax(bound, 0.0) if function.monotone else bound", "np.fmax(bound, 0.0)", CUTS),
+    "Gurobi cut not resent": (
+        "solvers/gurobi.py",
+        "model.cbLazy(self._inequality(row))",
+        "sent, key = vars(self).setdefault('sent', set()), (row.values.tobytes(), row.upper); "
+        "key in sent or model.cbLazy(self._inequality(row)); sent.add(key)",
+        f"{CROSS} -k gurobi_shows",
+    ),
+    "SCIP symmetry on": ("solvers/scip.py", '"misc/usesymmetry": 0', '"misc/usesymmetry": 7', f"{CROSS} -k symmetric"),
+    "row ignored in search": (
+        "methods/search/plan.py",
+        "tree.earned[0] = model.limit,",
+        "tree.earned[0] = model.limit + 99 * (np.arange(len(model.limit)) == 0),",
+        f"{CROSS} -k many_more",
+    ),
+    "row prices too tight": ("methods/search/rows.py", "return bound +", "return 0.999 * bound +", SEARCH),
+    "propagation too tight": ("methods/search/rows.py", "[entry] > slack[row]", "[entry] > slack[row] - 1e-3", SEARCH),
+    "dropping too eager": ("methods/search/bounds.py", "[pair] <= tree.cutoff", "[pair] <= tree.cutoff + 1e-3", SEARCH),
+    "small gains dropped": ("methods/search/bounds.py", "if gain > 0.0", "if gain > 0.02", SEARCH),
+    "ceiling too low": (
+        "methods/search/driver.py",
+        "model.weight * growth +",
+        "0.999 * model.weight * growth +",
+        SEARCH,
+    ),
+    "first bound too tight": ("methods/selection.py", "return min(unpriced,", "return 0.999 * min(unpriced,", CROSS),
+    "entropy too tight": ("kernels/confusion.py", "scale = mass /", "scale = 1.001 * mass /", RELAXATIONS),
+    "coverage too tight": ("kernels/coverage.py", "return constant", "return 0.999 * constant", RELAXATIONS),
+    "facility too tight": ("kernels/facility.py", "return constant", "return 0.999 * constant", RELAXATIONS),
+    "probabilistic too tight": ("kernels/probabilistic.py", "return constant", "return 0.999 * constant", RELAXATIONS),
+    "targets merged too freely": (
+        "oracles/coverage.py",
+        "(weights > 0))",
+        "(weights > 0.02))",
+        "tests/test_oracles.py -k differences",
+    ),
+}
+
+
+def is_noticed(file, text, replacement, tests):
+    with tempfile.TemporaryDirectory() as folder:
+        for part in ("pyomo_ksub", "tests"):
+            shutil.copytree(ROOT / part, Path(folder) / part)
+        source = (path := Path(folder) / "pyomo_ksub" / file).read_text()
+        assert source.count(text) == 1, f"{file} no longer holds {text!r} exactly once"
+        path.write_text(source.replace(text, replacement))
+        command = [sys.executable, "-m", "pytest", "-qx", "--tb=no", *tests.split()]
+        return b"\nFAILED " in subprocess.run(command, cwd=folder, capture_output=True).stdout
+
+
+if __name__ == "__main__":
+    missed = 0
+    for name, mutation in MUTATIONS.items():
+        if any(word in name for word in sys.argv[1:] or [""]):
+            noticed = is_noticed(*mutation)
+            missed += not noticed
+            print(f"{'noticed' if noticed else 'MISSED':<8} {name}", flush=True)
+    sys.exit(missed)
