@@ -19,6 +19,7 @@ SUITES = {
     "rule": rule.run,
     "threads": scaling.threads,
     "observations": scaling.observations,
+    "stopping": scaling.stopping,
     "large": scaling.large_inputs,
     "cluster": cluster.run,
 }

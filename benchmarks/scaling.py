@@ -1,7 +1,10 @@
 """How time and memory grow with threads, observations and the size of the input."""
 
 import argparse
+import os
+import signal
 import tempfile
+import threading
 import time
 import warnings
 from collections.abc import Callable
@@ -60,6 +63,21 @@ def observations(args: argparse.Namespace) -> str:
             ]
         )
     return table(["types", "observations", "one thread", "time per node", "peak memory"], rows)
+
+
+def _stop(way: dict, by_ctrl_c: bool) -> float:
+    model = per_type(ks.oracles.Entropy(sensor_codes(2000)), 5)
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    if by_ctrl_c:
+        threading.Timer(2, os.kill, (os.getpid(), signal.SIGINT)).start()
+    return solve(model, time_limit=None if by_ctrl_c else 2, **way).seconds - 2
+
+
+def stopping(args: argparse.Namespace) -> str:
+    compile_for(ks.oracles.Entropy(sensor_codes(50)))
+    ways = {"search": {}, "branch and cut": {"solver": "scip"}, "dcg": {"solver": "highs"}}
+    rows = [[name, *(f"{_stop(way, how):.2f} s" for how in (False, True))] for name, way in ways.items()]
+    return table(["method", "after the time limit", "after Ctrl-C"], rows)
 
 
 def _timed(work: Callable[[], Any]) -> str:

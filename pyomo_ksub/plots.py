@@ -114,7 +114,9 @@ def network(
     shown = nx.Graph()
     shown.add_nodes_from(node for node in graph if node in kept)
     shown.add_edges_from((u, v) for u, v in graph.edges(list(shown)) if v in kept and u != v)
-    positions = nx.spring_layout(shown, seed=0, k=2 / max(len(shown), 1) ** 0.5, iterations=80)
+    # Seeds are mostly hubs, which a free layout would pile up in the middle. They are pinned on a ring.
+    ring = nx.circular_layout([node for node in shown if node in seeds], scale=0.75) or None
+    positions = nx.spring_layout(shown, k=1.5 / max(len(shown), 1) ** 0.5, pos=ring, fixed=ring, iterations=80, seed=0)
     nx.draw_networkx_edges(
         shown, positions, ax=ax, edge_color="0.6", width=0.5, alpha=min(0.6, 500 / (1 + shown.size())) + 0.02
     )

@@ -43,7 +43,7 @@ def gaussian_entropy(generator, n, k):
 
 
 def coverage(generator, n, k, as_sparse=False):
-    covers, weights = generator.random((25, n, k)) < 0.25, generator.random(25)
+    covers, weights = generator.random((25, n, k)) < 0.25, generator.random(25) ** 3
     given = [sparse.csr_array(covers[:, :, q]) for q in range(k)] if as_sparse else covers
     return oracles.Coverage(given, weights), lambda sets: sum(
         weight for row, weight in zip(covers, weights, strict=True) if any(row[pick] for pick in picks(sets))

@@ -63,7 +63,8 @@ def is_noticed(file, text, replacement, tests):
         assert source.count(text) == 1, f"{file} no longer holds {text!r} exactly once"
         path.write_text(source.replace(text, replacement))
         command = [sys.executable, "-m", "pytest", "-qx", "--tb=no", *tests.split()]
-        return b"\nFAILED " in subprocess.run(command, cwd=folder, capture_output=True).stdout
+        done = subprocess.run(command, cwd=folder, capture_output=True)
+        return b"\nFAILED " in done.stdout or done.returncode < 0  # a broken search may also crash
 
 
 if __name__ == "__main__":

@@ -1,3 +1,5 @@
+from unittest import mock
+
 import numpy as np
 import pyomo.environ as pyo
 import pytest
@@ -55,8 +57,19 @@ def test_elements_that_look_alike_in_the_first_cut_are_not_taken_for_symmetric(s
 
 
 @needs_gurobi
-@pytest.mark.parametrize("seed", range(10))
-def test_a_point_that_gurobi_shows_twice_is_cut_twice(seed):
-    f = Function(seed, 7, 2)
+def test_a_point_that_gurobi_shows_twice_is_cut_twice(monkeypatch):
+    """Gurobi does so at its own whim, so each of its callbacks is replayed here."""
+    from pyomo_ksub.solvers.gurobi import Gurobi
+
+    callback, sent = Gurobi._callback, []
+
+    def twice(self, lazy, model, where):
+        for _ in range(2):
+            callback(self, lazy, spy := mock.Mock(wraps=model), where)
+            sent.append(spy.cbLazy.call_count)
+
+    monkeypatch.setattr(Gurobi, "_callback", twice)
+    f = Function(0, 5, 2)
     result = ks.solve(budgeted(f.block(), 2), method="branch_and_cut", solver="gurobi", strengthen=False)
     assert (result.status, result.objective) == ("optimal", pytest.approx(f.best(2)))
+    assert sent[::2] == sent[1::2] and any(sent)

@@ -182,6 +182,11 @@ def test_solver_factory():
     results = pyo.SolverFactory("ksub").solve(m, options={"method": "dcg"}, timelimit=100)
     pyo.assert_optimal_termination(results)
     assert results.problem.lower_bound == pytest.approx(f.best(1)) == results.problem.upper_bound == m.f.eta.value
+    m.f.eta.value = None
+    results = pyo.SolverFactory("ksub").solve(m, load_solutions=False)
+    assert m.f.eta.value is None
+    m.solutions.load_from(results)
+    assert m.f.eta.value == pytest.approx(f.best(1))
     m.impossible = pyo.Constraint(expr=m.f.eta >= 99)
     assert pyo.SolverFactory("ksub").solve(m).solver.termination_condition == "infeasible"
 

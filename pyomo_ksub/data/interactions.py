@@ -83,7 +83,8 @@ def find_interactions(
                 rows.append(
                     ((one[place], other[place]), group, int(count[place]), count[place] / both[place], alone[place])
                 )
-    rows.sort()
+    # A drug beside its own salt, such as X and X SODIUM, is one drug under two names.
+    rows = sorted(row for row in rows if not names[row[0][1]].startswith(names[row[0][0]] + " "))
     numbers = sorted({row[0] for row in rows})
     first, second = np.array(numbers, dtype=int).reshape(-1, 2).T
     chosen = {row[:2] for row in rows}

@@ -29,7 +29,7 @@ def _header_and_first_row(rows: list[Row], grid: Grid, spelling: Spelling) -> tu
     header, first = layout.find_start(rows, is_spaced=grid.delimiter in (" ", layout.WHITESPACE))
     if spelling.header is False:
         return None, first if header is None else header
-    for place, row in enumerate(rows[: 20 if header is None else first]):
+    for place, row in enumerate(rows[: 20 if header is None else first + 3]):
         if len({*map(name_key, row)} & {*spelling.header_names}) >= 2:
             return place, place + 1
     return (first, first + 1) if header is None and spelling.header else (header, first)

@@ -140,6 +140,7 @@ def compile_model(model: Any, check: Callable[[], None]) -> Compiled:
     blocks = rules.active_blocks(model)
     _refuse_unsupported(model)
     compiler, skipped = _Compiler(blocks), own_row_ids(blocks)
+    check()
     objective = rules.active_objective(model, blocks)
     terms, constant, sense = {compiler.blocks[0].eta: 1.0}, 0.0, 1
     if objective is not None:
@@ -151,7 +152,7 @@ def compile_model(model: Any, check: Callable[[], None]) -> Compiled:
         for count, row in enumerate(() if id(component) in skipped else component.values()):
             if row.active:
                 compiler.add_constraint(row)
-            if count % 256 == 255:
+            if count % 256 == 0:
                 check()
     compiler.add_implied_rows()
     names = tuple(variable.name for variable in compiler.variables[compiler.blocks[-1].eta + 1 :])

@@ -8,11 +8,11 @@ import pyomo.environ as pyo
 from pyomo.common.collections import Bunch
 from pyomo.opt import SolverFactory, SolverResults, SolverStatus, TerminationCondition
 
-from ..errors import ModelError
 from ..result import Status
 from ..solve import solve
 from .rules import objective_sense
 
+_ABOUT_FILES = ("keepfiles", "symbolic_solver_labels")  # usual in Pyomo scripts; no file is written here
 _OUTCOMES = {
     Status.OPTIMAL: (SolverStatus.ok, TerminationCondition.optimal),
     Status.FEASIBLE: (SolverStatus.ok, TerminationCondition.feasible),
@@ -21,6 +21,16 @@ _OUTCOMES = {
     Status.INFEASIBLE: (SolverStatus.warning, TerminationCondition.infeasible),
     Status.UNBOUNDED: (SolverStatus.warning, TerminationCondition.unbounded),
 }
+
+
+def _move_values_into(results: SolverResults, before: list[tuple[Any, float | None]]) -> None:
+    """Leave the solution for `model.solutions.load_from`, and the variables as they were."""
+    solution = results.solution.add()
+    solution._cuid = False  # its variables are known by name
+    for variable, value in before:
+        if variable.value is not None and not variable.fixed:
+            solution.variable[variable.name] = {"Value": variable.value}
+        variable.set_value(value, skip_validation=True)
 
 
 @SolverFactory.register("ksub", doc="Exact maximization of k-submodular functions")
@@ -51,10 +61,14 @@ class KSubSolver:
         arguments = {**self.options, **(options or {}), **more}
         if "timelimit" in arguments:
             arguments["time_limit"] = arguments.pop("timelimit")
-        if not arguments.pop("load_solutions", True):
-            raise ModelError("load_solutions=False is not supported: solve a clone to keep the model's values")
+        for name in _ABOUT_FILES:
+            arguments.pop(name, None)
+        load = arguments.pop("load_solutions", True)
+        before = [] if load else [(variable, variable.value) for variable in model.component_data_objects(pyo.Var)]
         result, sense = solve(model, **arguments), objective_sense(model)
         results = SolverResults()
+        if before and result.objective is not None:
+            _move_values_into(results, before)
         results.solver.name = self.name
         results.solver.status, results.solver.termination_condition = _OUTCOMES[result.status]
         results.solver.wallclock_time = result.seconds

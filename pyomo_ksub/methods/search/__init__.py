@@ -4,6 +4,8 @@
 in slices. An `explorer` feeds a subtree to the compiled part: `steps`, `bounds`, `relaxation`, `rows`, `tree`.
 """
 
+import importlib
+
 from ...run import Run
 from ..greedy import Greedy
 from ..selection import as_selection, require_one_block
@@ -15,6 +17,6 @@ def solve(run: Run, first_solution_only: bool = False) -> None:
     if run.solution is None:
         Greedy(run, model).start()
     if not run.is_closed:
-        from .driver import Search  # numba is slow to import, and a first solution should not wait for it
-
-        Search(run, model, first_solution_only).solve()
+        # numba is slow to import, and Ctrl-C in the middle of that would leave it broken.
+        driver = run.clock.wait_for(lambda: importlib.import_module(".driver", __name__))
+        driver.Search(run, model, first_solution_only).solve()

@@ -105,13 +105,12 @@ class Explorer:
             outcome = self._advance(count)
             if outcome == steps.NEEDS_GAINS:
                 self._answer_batch()
-                count = 1
             elif outcome == steps.PAUSED:
                 quick = time.perf_counter() - started < _PACE
                 self._pace = min(2 * count, _MOST_STEPS) if quick else max(count // 2, 1)
             else:
                 break
-            most_steps -= count
+            most_steps -= self.tree.steps_taken
             if most_steps <= 0 or should_stop():
                 break
         return self._open_subtrees()

@@ -146,7 +146,8 @@ def new_tree(plan: Plan, kernel: Ints, one_gain_at_a_time: bool) -> Tree:
         has_waited=by_depth(dtype=bool),
         path=by_depth(dtype=np.int64),
         best_picks=by_depth(dtype=np.int64),
-        relative_gap=plan.gap.relative,
+        # A tiny gap saves no time, so it is not used up, and the bound then prints as the objective does.
+        relative_gap=plan.gap.relative / (100 if plan.gap.relative <= 1e-6 else 1),
         absolute_gap=plan.gap.absolute,
     )
     tree.slack[0], tree.earned[0] = model.limit, model.constant

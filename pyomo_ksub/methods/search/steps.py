@@ -13,6 +13,7 @@ from .tree import BRANCH, CLOSED, ENTER, REFRESH, RELAX, SCREEN, Tree, branch_on
 FINISHED, PAUSED, NEEDS_GAINS, WOULD_BRANCH = range(4)
 
 _STEP_WORK = 10.0  # work is counted in gains of one candidate
+_MOST_WORK_PER_STEP = 40.0
 _PATIENCE, _MOST_ROUNDS = 2.0, 10
 
 
@@ -103,7 +104,11 @@ def _choose(tree: Tree) -> int:
 @compiled
 def advance(tree: Tree, steps: int) -> int:
     """Take up to `steps` steps. After NEEDS_GAINS the caller answers the batch and calls again."""
-    for _ in range(steps):
+    most_work = tree.work + _MOST_WORK_PER_STEP * steps  # a few costly steps must not delay a stop
+    for taken in range(steps):
+        if tree.work > most_work:
+            break
+        tree.steps_taken = taken + 1
         depth = tree.depth
         stage = tree.stage[depth]
         if stage == ENTER:

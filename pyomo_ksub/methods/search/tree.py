@@ -86,6 +86,7 @@ class Tree(Struct):
     relaxed_bound: float = np.inf
     work: float = 0.0
     work_before_rounds: float = 0.0
+    steps_taken: int = 0
     nodes: int = 0
 
 
