@@ -76,7 +76,7 @@ def faers_tables():
 
 
 @pytest.mark.parametrize(
-    "name, make", zip(NAMES, [sensor_tables, edge_tables, feature_tables, faers_tables], strict=True)
+    "name, make", list(zip(NAMES, [sensor_tables, edge_tables, feature_tables, faers_tables], strict=True))
 )
 def test_every_spelling_gives_the_same_answer(example, name, make, tmp_path):
     def answer(spelling):

@@ -1,4 +1,5 @@
 import copy
+import gc
 import io
 import itertools
 import pickle
@@ -103,6 +104,11 @@ def add_sos(m):
     m.special = pyo.SOSConstraint(var=m.f.x, sos=1)
 
 
+def replace_block(m):
+    m.del_component("f")
+    m.f = Function(0, 3, 2).block()
+
+
 def add_logic(m):
     m.y = pyo.BooleanVar()
     m.logic = pyo.LogicalConstraint(expr=~m.y)
@@ -118,7 +124,8 @@ def add_logic(m):
         (lambda m: m.f.x[0, 0].fix(0.5), "f.x[0,0] is fixed at 0.5"),
         (lambda m: m.f.deactivate(), "no active KSubmodularObjective"),
         (lambda m: m.add_component("g", Function(0, 2, 1).block()), "needs an objective"),
-        (lambda m: (m.del_component("f"), m.add_component("f", Function(0, 3, 2).block())), "budget[0] uses"),
+        (replace_block, "budget[0] uses"),
+        (lambda m: (replace_block(m), gc.collect()), "budget[0] uses a variable that was deleted"),
     ],
 )
 def test_what_cannot_be_handled_is_refused_by_name(spoil, message):

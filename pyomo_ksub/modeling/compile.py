@@ -48,8 +48,11 @@ class _Compiler:
 
     def column_of(self, variable: Any, user: Any) -> int:
         if id(variable) not in self.columns:
-            owner = variable.parent_block()
-            if owner is None or owner.model() is not user.model():
+            # Pyomo's parent_block() fails once the garbage collector has taken a deleted component.
+            owner = None if variable.parent_component() is None else variable.parent_block()
+            if owner is None:
+                raise ModelError(f"{user.name} uses a variable that was deleted from the model: declare it again")
+            if owner.model() is not user.model():
                 raise ModelError(f"{user.name} uses {variable.name}, which is not in the model: declare it again")
             if isinstance(owner, KSubmodularObjectiveData) and variable is owner.eta:
                 raise ModelError(f"{user.name} uses {variable.name}, but the block {owner.name} is not active")
