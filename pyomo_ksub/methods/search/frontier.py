@@ -17,6 +17,7 @@ _MOST_OVERTIME = 0.1
 _WIDE_AFTER = 2.0  # seconds; a search that lasts longer may well be stopped, and then its bound matters
 _WIDE_EVERY = 5
 _WIDE_STEPS = 60
+_MOST_BUNDLED = 32
 
 
 @dataclass
@@ -81,6 +82,7 @@ class Frontier:
         self.workers, self.longest_slice = workers, longest_slice
         self._best, self.learn = best, learn
         self._started, self._taken = time.perf_counter(), 0
+        self._bundle = 1
 
     def __len__(self) -> int:
         return len(self._heap) + len(self._stack)
@@ -94,7 +96,7 @@ class Frontier:
         if not self:
             return None
         workers, self._taken = self.workers(), self._taken + 1
-        count = min(max(len(self) // (4 * workers), 1), 32)
+        count = min(max(len(self) // (4 * workers), self._bundle), len(self), _MOST_BUNDLED)
         if self._stack:
             subtrees = [self._stack.pop() for _ in range(min(count, len(self._stack)))]
         else:
@@ -112,6 +114,8 @@ class Frontier:
 
     def deliver(self, task: Slice, answer: tuple[list[Subtree], Findings]) -> None:
         subtrees, findings = answer
+        # A task costs the client as much as a small subtree costs a worker, so small ones travel together.
+        self._bundle = max(len(task.subtrees) // 2, 1) if subtrees else 2 * len(task.subtrees)
         self._put(subtrees)
         del self._out[id(task)]
         self.learn(findings, self.bound)
