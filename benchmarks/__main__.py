@@ -22,6 +22,7 @@ SUITES = {
     "stopping": scaling.stopping,
     "large": scaling.large_inputs,
     "cluster": cluster.run,
+    "estimate": cluster.estimate,
 }
 
 

@@ -14,7 +14,17 @@ import pyomo_ksub as ks
 from pyomo_ksub.methods.search import driver
 from pyomo_ksub.parallel import pool
 
-from .common import compile_for, hard_sensor_cells, outcome, per_type, require_agreement, sensor_codes, solve, table
+from .common import (
+    bar,
+    compile_for,
+    hard_sensor_cells,
+    outcome,
+    per_type,
+    require_agreement,
+    sensor_codes,
+    solve,
+    table,
+)
 
 # Assumed for the estimate: a task's way to a worker and back, and the one client's own work for each task.
 ROUND_TRIP, CLIENT_TIME = 0.01, 0.002
@@ -42,13 +52,13 @@ class Replay(ThreadPoolExecutor):
     def __init__(self, workers: int) -> None:
         super().__init__(workers)
         self.now, self.free_at, self.due = 0.0, [0.0] * workers, []
-        self.busy = 0.0
+        self.busy, self.tasks = 0.0, 0
 
     def submit(self, function: Callable[..., Any], *arguments: Any) -> Future:
         start = time.perf_counter()
         answer = function(*arguments)
         took = time.perf_counter() - start
-        self.now, self.busy = self.now + CLIENT_TIME, self.busy + took
+        self.now, self.busy, self.tasks = self.now + CLIENT_TIME, self.busy + took, self.tasks + 1
         finish = max(heapq.heappop(self.free_at), self.now + ROUND_TRIP / 2) + took
         heapq.heappush(self.free_at, finish)
         heapq.heappush(self.due, (finish + ROUND_TRIP / 2, id(future := Future()), future, answer))
@@ -65,19 +75,39 @@ class Replay(ThreadPoolExecutor):
         return mock.Mock(done=done, not_done=())
 
 
-def estimate(oracle: ks.Oracle, budget: int, workers: int, limit: float) -> tuple[ks.Result, float, float]:
+def replay(oracle: ks.Oracle, budget: int, workers: int, limit: float) -> tuple[ks.Result, float, Replay]:
     """The search is split as for a real cluster of this size, so its extra work counts."""
-    replay, root = Replay(workers), []
+    cluster, root = Replay(workers), []
     branch = driver.Search._branch
     with (
-        mock.patch.object(pool, "wait", replay.wait),
+        mock.patch.object(pool, "wait", cluster.wait),
         mock.patch.object(driver, "_LOCAL_SLICE", driver._REMOTE_SLICE),
         mock.patch.object(
             driver.Search, "_branch", lambda self, node: root.append(self.run.clock.elapsed) or branch(self, node)
         ),
     ):
-        result = solve(per_type(oracle, budget), executor=replay, time_limit=limit)
-    return result, sum(root) + replay.now, replay.busy
+        result = solve(per_type(oracle, budget), executor=cluster, time_limit=limit)
+    return result, sum(root) + cluster.now, cluster
+
+
+def estimate(args: argparse.Namespace) -> str:
+    rows = []
+    for times in bar((300, 450), "estimate"):
+        compile_for(oracle := ks.oracles.Entropy(sensor_codes(times, noise=0.1)))
+        alone = solve(per_type(oracle, 4), threads=1, time_limit=4 * args.limit)
+        for workers in (16, 256):
+            result, seconds, cluster = replay(oracle, 4, workers, 6 * args.limit)
+            require_agreement([alone, result], f"{workers} workers")
+            speed_up = f"{alone.seconds / seconds:.0f}" if alone.status == result.status == "optimal" else "open"
+            recorded = (f"{cluster.tasks:,}", f"{cluster.busy:.0f} s")
+            rows.append([times, outcome(alone), workers, *recorded, f"{seconds:.1f} s", speed_up])
+    header = ["noisy times", "one thread", "workers", "tasks", "their time", "estimated time", "estimated speed-up"]
+    return table(header, rows)
+
+
+def compare(name: str, local: ks.Result, shared: ks.Result) -> list[str]:
+    require_agreement([local, shared], name)
+    return [name, outcome(local), outcome(shared), f"{local.seconds / shared.seconds:.2f}"]
 
 
 def run(args: argparse.Namespace) -> str:
@@ -86,37 +116,12 @@ def run(args: argparse.Namespace) -> str:
         solve(slow_model(4, 1), executor=client)
         for method, size in (("search", (24, 3)), ("branch_and_cut", (30, 1))):
             alone, shared = (solve(slow_model(*size), method=method, executor=executor) for executor in (None, client))
-            require_agreement([alone, shared], method)
-            rows.append(
-                [
-                    f"10 ms oracle, {method}: alone, 4 workers",
-                    outcome(alone),
-                    outcome(shared),
-                    f"{alone.seconds / shared.seconds:.2f}",
-                ]
-            )
+            rows.append(compare(f"10 ms oracle, {method}: alone, 4 workers", alone, shared))
     name, (oracle, budget) = list(hard_sensor_cells().items())[1]
     compile_for(oracle)
-    one, two = (solve(per_type(oracle, budget), threads=count, time_limit=2 * args.limit) for count in (1, 2))
+    two = solve(per_type(oracle, budget), threads=2, time_limit=2 * args.limit)
     with local_cluster(2) as client:
         solve(per_type(oracle, budget), executor=client, time_limit=4)
         shared = solve(per_type(oracle, budget), executor=client, time_limit=2 * args.limit)
-    rows.append([f"{name}: 2 threads, 2 workers", outcome(two), outcome(shared), f"{two.seconds / shared.seconds:.2f}"])
-    replays = {workers: estimate(oracle, budget, workers, 4 * args.limit) for workers in (16, 256)}
-    require_agreement([one, two, shared, *(result for result, *_ in replays.values())], name)
-    estimates = [
-        [
-            workers,
-            f"{busy:.1f} s",
-            f"{seconds:.2f} s",
-            f"{one.seconds / seconds:.0f}" if one.status == result.status == "optimal" else "open",
-        ]
-        for workers, (result, seconds, busy) in replays.items()
-    ]
-    return "\n\n".join(
-        [
-            table(["measured", "local", "Dask", "speed-up"], rows),
-            f"Estimates for the same cell, against {one.seconds:.1f} s on one thread:",
-            table(["workers", "recorded task time", "estimated time", "estimated speed-up"], estimates),
-        ]
-    )
+    rows.append(compare(f"{name}: 2 threads, 2 workers", two, shared))
+    return table(["measured", "local", "Dask", "speed-up"], rows)

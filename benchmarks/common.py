@@ -14,6 +14,7 @@ import pyomo.environ as pyo
 from tqdm import tqdm
 
 import pyomo_ksub as ks
+from pyomo_ksub.native.kernel import link
 
 RESULTS = Path(__file__).parent / "results"
 _FOLDER = Path(os.environ.get("KSUB_SHARED", Path(__file__).parents[2] / "shared"))
@@ -41,6 +42,8 @@ def solve(model: pyo.ConcreteModel, **options: Any) -> ks.Result:
 def compile_for(oracle: ks.Oracle) -> None:
     """So that no timing includes compiling, or loading compiled code."""
     solve(in_total(oracle, 2), method="search")
+    kernel = oracle.kernel(np.arange(2), 2)  # greedy may have proved that model before the search began
+    link(kernel, kernel.new_state())
 
 
 def bar(items: Any, name: str) -> Any:

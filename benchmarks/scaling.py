@@ -37,8 +37,10 @@ def threads(args: argparse.Namespace) -> str:
     rows = []
     for name, (oracle, budget) in bar(hard_sensor_cells().items(), "threads"):
         compile_for(oracle)
-        one, two = (solve(per_type(oracle, budget), threads=count, time_limit=2 * args.limit) for count in (1, 2))
-        require_agreement([one, two], name)
+        # Best of three, alternating: a neighbour that takes a core for a moment would hit two threads hardest.
+        results = [solve(per_type(oracle, budget), threads=count, time_limit=2 * args.limit) for count in (1, 2) * 3]
+        require_agreement(results, name)
+        one, two = (min(results[first::2], key=lambda result: result.seconds) for first in (0, 1))
         both = one.status == two.status == "optimal"
         rows.append([name, outcome(one), outcome(two), f"{one.seconds / two.seconds:.2f}" if both else "-"])
     return table(["cell", "one thread", "two threads", "speed-up"], rows)
