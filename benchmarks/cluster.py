@@ -92,7 +92,7 @@ def replay(oracle: ks.Oracle, budget: int, workers: int, limit: float) -> tuple[
 
 def estimate(args: argparse.Namespace) -> str:
     rows = []
-    for times in bar((300, 450), "estimate"):
+    for times in bar((300, 500), "estimate"):
         compile_for(oracle := ks.oracles.Entropy(sensor_codes(times, noise=0.1)))
         alone = solve(per_type(oracle, 4), threads=1, time_limit=4 * args.limit)
         for workers in (16, 256):
