@@ -15,6 +15,7 @@ from pyomo_ksub.methods.search import driver
 from pyomo_ksub.parallel import pool
 
 from .common import (
+    SHARED,
     bar,
     compile_for,
     hard_sensor_cells,
@@ -23,6 +24,7 @@ from .common import (
     require_agreement,
     sensor_codes,
     solve,
+    speed_up,
     table,
 )
 
@@ -98,24 +100,26 @@ def estimate(args: argparse.Namespace) -> str:
         for workers in (16, 256):
             result, seconds, cluster = replay(oracle, 4, workers, 6 * args.limit)
             require_agreement([alone, result], f"{workers} workers")
-            speed_up = f"{alone.seconds / seconds:.0f}" if alone.status == result.status == "optimal" else "open"
+            gain = f"{alone.seconds / seconds:.0f}" if alone.status == result.status == "optimal" else "open"
             recorded = (f"{cluster.tasks:,}", f"{cluster.busy:.0f} s")
-            rows.append([times, outcome(alone), workers, *recorded, f"{seconds:.1f} s", speed_up])
+            rows.append([times, outcome(alone), workers, *recorded, f"{seconds:.1f} s", gain])
     header = ["noisy times", "one thread", "workers", "tasks", "their time", "estimated time", "estimated speed-up"]
     return table(header, rows)
 
 
 def compare(name: str, local: ks.Result, shared: ks.Result) -> list[str]:
     require_agreement([local, shared], name)
-    return [name, outcome(local), outcome(shared), f"{local.seconds / shared.seconds:.2f}"]
+    return [name, outcome(local), outcome(shared), speed_up(local, shared)]
 
 
 def run(args: argparse.Namespace) -> str:
     rows = []
     with local_cluster(4) as client:
         solve(slow_model(4, 1), executor=client)
-        for method, size in (("search", (24, 3)), ("branch_and_cut", (30, 1))):
-            alone, shared = (solve(slow_model(*size), method=method, executor=executor) for executor in (None, client))
+        # The simulated building is harder than the lab, so fewer of its locations take as many calls.
+        for method, size in (("search", (24 if SHARED else 14, 3)), ("branch_and_cut", (30, 1))):
+            options = {"method": method, "time_limit": args.limit}
+            alone, shared = (solve(slow_model(*size), executor=executor, **options) for executor in (None, client))
             rows.append(compare(f"10 ms oracle, {method}: alone, 4 workers", alone, shared))
     name, (oracle, budget) = list(hard_sensor_cells().items())[1]
     compile_for(oracle)

@@ -54,6 +54,10 @@ def outcome(result: ks.Result) -> str:
     return f"{result.seconds:.2f} s" if result.status == "optimal" else f"open, {result.gap:.1%}"
 
 
+def speed_up(before: ks.Result, after: ks.Result) -> str:
+    return f"{before.seconds / after.seconds:.2f}" if before.status == after.status == "optimal" else "-"
+
+
 def require(condition: Any, what: str) -> None:
     if not condition:
         raise SystemExit(f"wrong answer: {what}")

@@ -29,6 +29,7 @@ from .common import (
     require_agreement,
     sensor_codes,
     solve,
+    speed_up,
     table,
 )
 
@@ -41,8 +42,7 @@ def threads(args: argparse.Namespace) -> str:
         results = [solve(per_type(oracle, budget), threads=count, time_limit=2 * args.limit) for count in (1, 2) * 3]
         require_agreement(results, name)
         one, two = (min(results[first::2], key=lambda result: result.seconds) for first in (0, 1))
-        both = one.status == two.status == "optimal"
-        rows.append([name, outcome(one), outcome(two), f"{one.seconds / two.seconds:.2f}" if both else "-"])
+        rows.append([name, outcome(one), outcome(two), speed_up(one, two)])
     return table(["cell", "one thread", "two threads", "speed-up"], rows)
 
 
