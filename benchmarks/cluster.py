@@ -5,6 +5,7 @@ import heapq
 import time
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
+from functools import partial
 from typing import Any
 from unittest import mock
 
@@ -30,6 +31,7 @@ from .common import (
 
 # Assumed for the estimate: a task's way to a worker and back, and the one client's own work for each task.
 ROUND_TRIP, CLIENT_TIME = 0.01, 0.002
+_RUNS = 5
 
 
 def local_cluster(workers: int) -> Any:
@@ -46,6 +48,11 @@ def slow_model(locations: int, budget: int) -> pyo.ConcreteModel:
         return entropy(sets)
 
     return per_type(ks.KSubmodularObjective(oracle=slow, ground_set=range(locations), types=2, monotone=True), budget)
+
+
+def solve_slow_model(size: tuple[int, int], **options: Any) -> ks.Result:
+    """On a new model, so that no run starts from an earlier one's solution."""
+    return solve(slow_model(*size), **options)
 
 
 class Replay(ThreadPoolExecutor):
@@ -107,25 +114,40 @@ def estimate(args: argparse.Namespace) -> str:
     return table(header, rows)
 
 
-def compare(name: str, local: ks.Result, shared: ks.Result) -> list[str]:
-    require_agreement([local, shared], name)
-    return [name, outcome(local), outcome(shared), speed_up(local, shared)]
+def compare(name: str, local: Callable[[], ks.Result], shared: Callable[[], ks.Result]) -> list[str]:
+    """Medians of alternating runs: on a shared machine, one pair can be off by more than Dask costs."""
+    results = [way() for way in bar((local, shared) * _RUNS, "cluster")]
+    require_agreement(results, name)
+    before, after = (sorted(results[first::2], key=lambda result: result.seconds)[_RUNS // 2] for first in (0, 1))
+    return [name, outcome(before), outcome(after), speed_up(before, after)]
 
 
-def run(args: argparse.Namespace) -> str:
+def slow_oracle_rows(limit: float) -> list[list[str]]:
     rows = []
     with local_cluster(4) as client:
         solve(slow_model(4, 1), executor=client)
         # The simulated building is harder than the lab, so fewer of its locations take as many calls.
         for method, size in (("search", (24 if SHARED else 14, 3)), ("branch_and_cut", (30, 1))):
-            options = {"method": method, "time_limit": args.limit}
-            alone, shared = (solve(slow_model(*size), executor=executor, **options) for executor in (None, client))
-            rows.append(compare(f"10 ms oracle, {method}: alone, 4 workers", alone, shared))
+            alone = partial(solve_slow_model, size, method=method, time_limit=limit)
+            rows.append(compare(f"10 ms oracle, {method}: alone, 4 workers", alone, partial(alone, executor=client)))
+    return rows
+
+
+def hard_cell_row(limit: float) -> list[str]:
     name, (oracle, budget) = list(hard_sensor_cells().items())[1]
     compile_for(oracle)
-    two = solve(per_type(oracle, budget), threads=2, time_limit=2 * args.limit)
-    with local_cluster(2) as client:
-        solve(per_type(oracle, budget), executor=client, time_limit=4)
-        shared = solve(per_type(oracle, budget), executor=client, time_limit=2 * args.limit)
-    rows.append(compare(f"{name}: 2 threads, 2 workers", two, shared))
+
+    def on_threads() -> ks.Result:
+        return solve(per_type(oracle, budget), threads=2, time_limit=limit)
+
+    def on_workers() -> ks.Result:
+        with local_cluster(2) as client:  # closed after each run, since an idle cluster would slow the threads
+            solve(per_type(oracle, budget), executor=client, time_limit=4)
+            return solve(per_type(oracle, budget), executor=client, time_limit=limit)
+
+    return compare(f"{name}: 2 threads, 2 workers", on_threads, on_workers)
+
+
+def run(args: argparse.Namespace) -> str:
+    rows = [*slow_oracle_rows(args.limit), hard_cell_row(2 * args.limit)]
     return table(["measured", "local", "Dask", "speed-up"], rows)
