@@ -24,14 +24,14 @@ from .common import (
     per_type,
     require_agreement,
     sensor_codes,
+    side_by_side,
     solve,
-    speed_up,
+    solve_per_type,
     table,
 )
 
 # Assumed for the estimate: a task's way to a worker and back, and the one client's own work for each task.
 ROUND_TRIP, CLIENT_TIME = 0.01, 0.002
-_RUNS = 5
 
 
 def local_cluster(workers: int) -> Any:
@@ -115,11 +115,8 @@ def estimate(args: argparse.Namespace) -> str:
 
 
 def compare(name: str, local: Callable[[], ks.Result], shared: Callable[[], ks.Result]) -> list[str]:
-    """Medians of alternating runs: on a shared machine, one pair can be off by more than Dask costs."""
-    results = [way() for way in bar((local, shared) * _RUNS, "cluster")]
-    require_agreement(results, name)
-    before, after = (sorted(results[first::2], key=lambda result: result.seconds)[_RUNS // 2] for first in (0, 1))
-    return [name, outcome(before), outcome(after), speed_up(before, after)]
+    """Medians of five: on a shared machine, one pair can be off by more than Dask costs."""
+    return side_by_side(name, local, shared, runs=5, rank=2)
 
 
 def slow_oracle_rows(limit: float) -> list[list[str]]:
@@ -136,16 +133,14 @@ def slow_oracle_rows(limit: float) -> list[list[str]]:
 def hard_cell_row(limit: float) -> list[str]:
     name, (oracle, budget) = list(hard_sensor_cells().items())[1]
     compile_for(oracle)
-
-    def on_threads() -> ks.Result:
-        return solve(per_type(oracle, budget), threads=2, time_limit=limit)
+    run = partial(solve_per_type, oracle, budget, time_limit=limit)
 
     def on_workers() -> ks.Result:
         with local_cluster(2) as client:  # closed after each run, since an idle cluster would slow the threads
-            solve(per_type(oracle, budget), executor=client, time_limit=4)
-            return solve(per_type(oracle, budget), executor=client, time_limit=limit)
+            run(executor=client, time_limit=4)
+            return run(executor=client)
 
-    return compare(f"{name}: 2 threads, 2 workers", on_threads, on_workers)
+    return compare(f"{name}: 2 threads, 2 workers", partial(run, threads=2), on_workers)
 
 
 def run(args: argparse.Namespace) -> str:

@@ -39,6 +39,10 @@ def solve(model: pyo.ConcreteModel, **options: Any) -> ks.Result:
     return ks.solve(model, progress=False, **options)
 
 
+def solve_per_type(oracle: ks.Oracle, budget: int, **options: Any) -> ks.Result:
+    return solve(per_type(oracle, budget), **options)
+
+
 def compile_for(oracle: ks.Oracle) -> None:
     """So that no timing includes compiling, or loading compiled code."""
     solve(in_total(oracle, 2), method="search")
@@ -54,10 +58,6 @@ def outcome(result: ks.Result) -> str:
     return f"{result.seconds:.2f} s" if result.status == "optimal" else f"open, {result.gap:.1%}"
 
 
-def speed_up(before: ks.Result, after: ks.Result) -> str:
-    return f"{before.seconds / after.seconds:.2f}" if before.status == after.status == "optimal" else "-"
-
-
 def require(condition: Any, what: str) -> None:
     if not condition:
         raise SystemExit(f"wrong answer: {what}")
@@ -67,6 +67,17 @@ def require_agreement(results: Any, what: str, known: float | None = None, sense
     """No bound may rule out a value that was found, and so all proofs agree."""
     best = max([sense * r.objective for r in results if r.objective is not None] + ([] if known is None else [known]))
     require(min(sense * r.bound for r in results) >= best - 1e-6 * abs(best), what)
+
+
+def side_by_side(
+    name: str, before: Callable[[], ks.Result], after: Callable[[], ks.Result], runs: int, rank: int
+) -> list[str]:
+    """A row with each way's time and the speed-up. Of its alternating runs, `rank` 0 takes the fastest."""
+    results = [way() for way in bar((before, after) * runs, name)]
+    require_agreement(results, name)
+    old, new = (sorted(results[first::2], key=lambda result: result.seconds)[rank] for first in (0, 1))
+    speed_up = f"{old.seconds / new.seconds:.2f}" if old.status == new.status == "optimal" else "-"
+    return [name, outcome(old), outcome(new), speed_up]
 
 
 def table(header: list[str], rows: Any) -> str:

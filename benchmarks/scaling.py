@@ -8,6 +8,7 @@ import threading
 import time
 import warnings
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -26,10 +27,10 @@ from .common import (
     in_total,
     outcome,
     per_type,
-    require_agreement,
     sensor_codes,
+    side_by_side,
     solve,
-    speed_up,
+    solve_per_type,
     table,
 )
 
@@ -38,11 +39,9 @@ def threads(args: argparse.Namespace) -> str:
     rows = []
     for name, (oracle, budget) in bar(hard_sensor_cells().items(), "threads"):
         compile_for(oracle)
-        # Best of three, alternating: a neighbour that takes a core for a moment would hit two threads hardest.
-        results = [solve(per_type(oracle, budget), threads=count, time_limit=2 * args.limit) for count in (1, 2) * 3]
-        require_agreement(results, name)
-        one, two = (min(results[first::2], key=lambda result: result.seconds) for first in (0, 1))
-        rows.append([name, outcome(one), outcome(two), speed_up(one, two)])
+        run = partial(solve_per_type, oracle, budget, time_limit=2 * args.limit)
+        # Best of three: a neighbour that takes a core for a moment would hit two threads hardest.
+        rows.append(side_by_side(name, partial(run, threads=1), partial(run, threads=2), runs=3, rank=0))
     return table(["cell", "one thread", "two threads", "speed-up"], rows)
 
 
