@@ -1,13 +1,21 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint bench cross-check mutations
+.PHONY: demo test test-lowest lint bench cross-check mutations
 
 demo: .venv/.runs
 	$(BIN)/python examples/sensor_placement.py --budget 4 --plot demo.png
 
 test: .venv/.develops
 	$(BIN)/python -m pytest -q -n 2 --dist loadgroup
+
+# Each `name>=version` of pyproject.toml becomes `name==version.*`, in an environment of its own.
+test-lowest:
+	$(PYTHON) -m venv --clear .venv-lowest
+	grep -oE '"[a-z]+(\[[a-z]+\])?>=[0-9.]+"' pyproject.toml | grep -v setuptools \
+		| sed -E 's/"//g; s/\[[a-z]+\]//; s/>=(.*)/==\1.*/' > .venv-lowest/lowest.txt
+	.venv-lowest/bin/pip install -q -c .venv-lowest/lowest.txt -e ".[dev]"
+	.venv-lowest/bin/python -m pytest -q -n 2 --dist loadgroup
 
 lint: .venv/.develops
 	$(BIN)/ruff check .
@@ -18,7 +26,8 @@ bench: .venv/.develops
 	$(BIN)/python -m benchmarks $(SUITES)
 
 cross-check: .venv/.develops
-	$(BIN)/python -m tests.cross_check 5000
+	$(BIN)/python -m tests.cross_check tame 5000
+	$(BIN)/python -m tests.cross_check awkward 20000
 
 mutations: .venv/.develops
 	$(BIN)/python -m tests.mutations
