@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from . import evidence
-from .arrays import NO_PAIRS, Floats, Ints
+from .arrays import NO_PAIRS, Flags, Floats, Ints
 from .errors import OracleError
 from .evidence import Pairs
 from .function import Function
@@ -114,12 +114,33 @@ class Evaluator:
         return self.gains(NO_PAIRS, np.arange(self.function.size))
 
     @cached_property
+    def _later_change(self) -> float:
+        """The mean change along a full selection, where gains may fall far below the first ones."""
+        function = self.function
+        if function.monotone or (function.k > 1 and np.isnan(self._declared_xi).all()) or not function.size:
+            return 0.0
+        return abs(self.value(range(0, function.size, function.k)) - self.empty_value) / len(function.ground_set)
+
+    def span(self, pairs: Flags | slice = slice(None)) -> float:
+        """The size of f's changes, to which tolerances are relative. Zero if none is seen."""
+        first = float(np.abs(self.first_gains[pairs]).max(initial=0.0))
+        # First gains may be nothing but rounding, as when no feature tells anything by itself.
+        return first if first > 1e-6 * self._later_change else self._later_change
+
+    @cached_property
     def scale(self) -> float:
-        """The size of f's changes, to which tolerances are relative."""
-        largest = float(np.abs(self.first_gains).max(initial=0.0))
-        if largest == 0.0 and not self.function.monotone:
-            largest = abs(self.value(range(0, self.function.size, self.function.k)) - self.empty_value)
-        return largest or 1.0
+        return self.span() or 1.0
+
+    def value_range(self) -> tuple[float, float]:
+        """Bounds on every value of f, from diminishing returns and what is declared."""
+        function, shape = self.function, (-1, self.function.k)
+        self.span()  # its values tell the noise estimate how large f gets
+        growth = float(self.first_gains.reshape(shape).max(axis=1, initial=0.0).sum())
+        slack = (len(function.ground_set) + 1) * self.noise.tolerance
+        if function.monotone:
+            return self.empty_value, self.empty_value + growth + slack
+        loss = float(np.fmax(self._declared_xi, -np.inf).reshape(shape).min(axis=1, initial=0.0).sum())
+        return self.empty_value + loss - slack, self.empty_value + growth + slack
 
     def gains(self, chosen: Ints, candidates: Ints) -> Floats:
         """The gain of each candidate at `chosen`. Give `chosen` in the order picked, for the checks."""

@@ -46,6 +46,8 @@ class Result:
         Values asked of the oracle. A batch of gains counts once; a compiled kernel's work does not count.
     history
         (time, objective, bound) as they improved.
+    message
+        One sentence on why the solve stopped.
     """
 
     status: Status
@@ -58,6 +60,7 @@ class Result:
     method: str
     solver: str | None
     history: list[Progress] = field(repr=False)
+    message: str = ""
 
     @property
     def gap(self) -> float:
@@ -73,5 +76,6 @@ class Result:
             "method": self.method + (f" on {self.solver}" if self.solver else ""),
             "work": f"{self.nodes:,} nodes, {self.cuts:,} cuts, {self.oracle_calls:,} oracle calls",
             "seconds": f"{self.seconds:.2f}",
+            "message": self.message,
         }
-        return "\n".join(f"{name:<10} {text}" for name, text in rows.items())
+        return "\n".join(f"{name:<10} {text}" for name, text in rows.items() if text)

@@ -8,32 +8,32 @@ import threading
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import Future, wait
-from contextlib import contextmanager
-from dataclasses import dataclass, field
+from contextlib import contextmanager, nullcontext
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
-from . import tolerances
+from . import forking, tolerances
 from .arrays import Floats, Ints
 from .evaluator import Evaluator
+from .presolve import Contradiction, Recovery, presolve
 from .problem import Problem
 from .result import Progress
+from .units import Units, measure
+from .verification import require_feasible, require_solvable_numbers
 
 if TYPE_CHECKING:
     from .parallel.pool import Pool
 
 Answer = TypeVar("Answer")
 _MOST_HISTORY = 2000
+_OFFER_LOOSENESS = 4.0  # covers each method's own way of applying the tolerance
 
 
 class OutOfTime(Exception):
-    pass
-
-
-class Unbounded(Exception):
-    """The linear part of the model has a ray, so the model is unbounded if it is feasible at all."""
+    """Its argument, if any, says that the limit was a solver's own."""
 
 
 @dataclass(frozen=True)
@@ -43,6 +43,7 @@ class Settings:
     strengthen: bool = True
     solver: Any = "auto"
     solver_options: Mapping[str, Any] = field(default_factory=dict)
+    cautious: bool = False  # for a second opinion: the solver does without its presolve
 
 
 class Clock:
@@ -89,7 +90,8 @@ class Clock:
 
         def fulfil() -> None:
             try:
-                future.set_result(work())
+                with nullcontext() if daemon else forking.held_back():
+                    future.set_result(work())
             except BaseException as error:
                 future.set_exception(error)
 
@@ -102,28 +104,63 @@ class Clock:
 
 class Run:
     def __init__(self, problem: Problem, settings: Settings, clock: Clock) -> None:
-        self.problem, self.settings, self.clock = problem, settings, clock
+        self.problem = self._original = problem
+        self.settings, self.clock = settings, clock
+        self._recover: Recovery | None = None
         self.evaluators = [Evaluator(block.function, clock.check) for block in problem.blocks]
         self.pool: Pool | None = None
-        self.precision = tolerances.EXACT_PRECISION
+        self.by_mip_solver = False  # whether the bound rests on one
         self.method = ""
         self.solver: str | None = None
         self.solution: Floats | None = None
         self.bound = math.inf
         self.cuts = self.nodes = 0
         self.history: list[Progress] = []
+        self.reason = ""  # why a method ended without a proof, or how the model is infeasible
+        self.met_solver_limit = False
+
+    def presolve(self, relies_on_f: bool) -> None:
+        """Replace the problem by its presolved form. `relies_on_f` allows bounds from diminishing returns."""
+        problem = self._original
+        if relies_on_f:
+            lower, upper = np.array([evaluator.value_range() for evaluator in self.evaluators]).T
+            problem = replace(problem, linear=problem.linear.with_bounds(problem.etas, lower, upper))
+        self._original_units = measure(problem, self.evaluators)
+        require_solvable_numbers(problem, self._original_units)
+        try:
+            self.problem, self._recover = presolve(problem, self.clock.check)
+        except Contradiction as contradiction:
+            (row,) = contradiction.args
+            self.reason = "the variables' bounds contradict" if row is None else f"{problem.row_names[row]} cannot hold"
+            self.prove(-math.inf)
+
+    def value_noise(self, columns: int) -> Floats:
+        """By column of the user's model, how far an eta may be off by the oracle's rounding."""
+        noise = np.zeros(columns)
+        noise[self._original.etas] = [
+            evaluator.noise.tolerance + 1e-9 * evaluator.scale for evaluator in self.evaluators
+        ]
+        return noise
+
+    def checked_solution(self) -> Floats | None:
+        """The best solution in the columns of the user's model, once it has passed the final check."""
+        if self.solution is None:
+            return None
+        values = self.solution if self._recover is None else self._recover(self.solution)
+        require_feasible(self._original, self._original_units, values)
+        return values
 
     @cached_property
-    def units(self) -> tolerances.Units:
-        return tolerances.measure(self.problem, self.evaluators)
+    def units(self) -> Units:
+        return measure(self.problem, self.evaluators)
 
     @cached_property
-    def own_rows(self) -> tolerances.OwnRows:
-        return tolerances.own_rows(self.problem, self.units)
+    def rows(self) -> tolerances.Rows:
+        return tolerances.Rows.of(self.problem, self.units)
 
     @property
     def gap(self) -> tolerances.Gap:
-        return tolerances.Gap.of(self.settings.rel_gap, self.precision, self.units)
+        return tolerances.Gap.of(self.settings.rel_gap, self.by_mip_solver, self.units)
 
     def worth(self, values: Floats) -> float:
         return float(self.problem.linear.objective @ values + self.problem.constant)
@@ -144,13 +181,13 @@ class Run:
         """The columns' values for one selection a block, with eta at the oracle's value."""
         values = np.zeros(len(self.problem.linear.lower))
         for block, evaluator, chosen in zip(self.problem.blocks, self.evaluators, selections, strict=True):
-            values[block.first + chosen] = 1.0
+            values[block.x[chosen]] = 1.0
             values[block.eta] = evaluator.value(chosen)
         return values
 
     def offer(self, values: Floats) -> None:
-        """Take a feasible solution if it is the best so far."""
-        if self.worth(values) > self.best:
+        """Take a solution if it is the best so far, and feasible."""
+        if self.worth(values) > self.best and not self.rows.broken(values, _OFFER_LOOSENESS).any():
             self.solution = values
             self._record()
 

@@ -10,13 +10,17 @@ from typing import Any
 import numpy as np
 
 from .errors import ModelError
+from .methods import exhaustive
+from .methods.completion import has_ray
 from .modeling.compile import Compiled, compile_model
 from .modeling.rules import objective_sense
 from .parallel.batches import RemoteOracle
 from .parallel.pool import pool_for
 from .reporting import reporting
 from .result import Progress, Result, Status
-from .run import Clock, OutOfTime, Run, Settings, Unbounded
+from .run import Clock, OutOfTime, Run, Settings
+from .solvers import registry
+from .verdict import sentence, verdict
 
 _METHODS = ("auto", "search", "branch_and_cut", "dcg", "greedy", "exhaustive")
 
@@ -69,8 +73,8 @@ def solve(
     settings = Settings(float(rel_gap), threads, strengthen, solver, dict(solver_options or {}))
     attempt = _Attempt(method, settings, Clock(time_limit))
     with reporting(attempt.look, progress, tee):
-        status = attempt.perform(model, executor)
-    result = attempt.finish(status)
+        status, message = attempt.perform(model, executor)
+    result = attempt.finish(status, message)
     if tee:
         print(result)
     return result
@@ -102,25 +106,34 @@ class _Attempt:
             return Progress(self._clock.elapsed, None, self._sense * math.inf), (0, 0, 0)
         return run.progress(), (run.nodes, run.cuts, sum(evaluator.calls for evaluator in run.evaluators))
 
-    def perform(self, model: Any, executor: Any) -> Status:
+    def perform(self, model: Any, executor: Any) -> tuple[Status, str]:
         try:
             self._sense = objective_sense(model)
             self._compiled = compile_model(model, self._clock.check)
             run = self._run = Run(self._compiled.problem, self._settings, self._clock)
+            run.method = self._method
             if executor is not None:
                 run.pool = pool_for(executor)
                 for evaluator in run.evaluators:
                     evaluator.remote = RemoteOracle(evaluator.function, run.pool, self._clock.check)
-            try:
-                self._apply_method(run)
-            except Unbounded:
+            if self._method == "exhaustive":
+                exhaustive.require_small(run)
+            elif self._method in ("auto", "branch_and_cut", "dcg"):
+                registry.require_usable(self._settings, lazily=self._method == "branch_and_cut")
+            run.presolve(relies_on_f=self._method != "exhaustive")
+            if run.is_closed:
+                return verdict(run)
+            if has_ray(run.problem, run.units, self._clock):
                 return self._unbounded_or_infeasible(run)
+            self._apply_method(run)
             self._confirm(run)
-            return self._status(run, Status.FEASIBLE)
-        except OutOfTime:
-            return Status.TIME_LIMIT if self._run is None else self._status(self._run, Status.TIME_LIMIT)
+            return verdict(run)
+        except OutOfTime as stop:
+            if self._run is not None and self._run.is_closed and self._method != "greedy":
+                return verdict(self._run)
+            return Status.TIME_LIMIT, sentence(str(stop) or f"the time limit of {self._clock.limit:g} s was reached")
         except KeyboardInterrupt:
-            return Status.INTERRUPTED
+            return Status.INTERRUPTED, sentence("the solve was interrupted")
 
     def _apply_method(self, run: Run) -> None:
         run.method = self._method
@@ -132,27 +145,21 @@ class _Attempt:
             for block, evaluator in zip(run.problem.blocks, run.evaluators, strict=True):
                 evaluator.confirm(block.chosen(run.solution))
 
-    @staticmethod
-    def _status(run: Run, if_open: Status) -> Status:
-        if run.solution is None:
-            return Status.INFEASIBLE if run.is_closed else Status.TIME_LIMIT
-        return Status.OPTIMAL if run.is_closed and run.method != "greedy" else if_open
-
-    def _unbounded_or_infeasible(self, run: Run) -> Status:
+    def _unbounded_or_infeasible(self, run: Run) -> tuple[Status, str]:
         linear = replace(run.problem.linear, objective=np.zeros_like(run.problem.linear.objective))
         probe = Run(replace(run.problem, linear=linear), self._settings, self._clock)
-        probe.evaluators, run.solution, run.bound = run.evaluators, None, math.inf
+        probe.evaluators, probe.pool = run.evaluators, run.pool
         self._apply_method(probe)
         if probe.solution is not None:
-            return Status.UNBOUNDED
+            return Status.UNBOUNDED, sentence("the model is feasible, and its own variables improve it without end")
         if probe.is_closed:
             run.prove(-math.inf)
-        return self._status(run, Status.TIME_LIMIT)
+        return verdict(probe)
 
-    def finish(self, status: Status) -> Result:
+    def finish(self, status: Status, message: str) -> Result:
         run, (state, (nodes, cuts, calls)) = self._run, self.look()
-        if self._compiled is not None and run is not None and run.solution is not None:
-            self._compiled.load(run.solution)
+        if self._compiled is not None and run is not None and (values := run.checked_solution()) is not None:
+            self._compiled.load(values, run.value_noise(len(values)))
         return Result(
             status=status,
             objective=state.objective,
@@ -164,4 +171,5 @@ class _Attempt:
             method=run.method if run else self._method,
             solver=run.solver if run else None,
             history=[*(run.history if run else []), state],
+            message=message,
         )

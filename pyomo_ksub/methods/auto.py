@@ -6,8 +6,8 @@ from ..errors import TooLarge
 from ..run import Run
 from ..solvers import registry
 from . import branch_and_cut, dcg, search
+from .formulation import compact_model_of
 from .greedy import Greedy
-from .master import compact_model_of
 from .selection import Selection, as_selection
 
 _MANY_PICKS = 25
@@ -31,7 +31,8 @@ def _solve_by_search(run: Run) -> None:
 
 def _mip_may_win(run: Run, model: Selection) -> bool:
     """A MIP solver is better at rows that interlock, and at compact models once selections are long."""
-    if np.count_nonzero(~model.is_packing) > _MANY_HARD_ROWS + model.k:
+    hard_rows = np.count_nonzero(~model.is_packing & (model.value_weight == 0))
+    if hard_rows > _MANY_HARD_ROWS + model.k or (hard_rows and run.solution is None):
         return True
     (block,) = run.problem.blocks
     picks = 0 if run.solution is None else int(model.free[block.chosen(run.solution)].sum())

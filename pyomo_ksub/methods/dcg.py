@@ -1,20 +1,44 @@
 """Delayed constraint generation: solve the master, add the cut at its solution, repeat."""
 
-from ..run import Run
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+
+from ..run import Run, Settings
 from ..solvers import registry
 from ..solvers.base import Ending, Row
-from .master import Master
+from .master import Doubt, Master
 
 _MOST_POOL_ENTRIES = 5_000_000
 _LEAST_POOL_ROWS = 100
 
 
 def solve(run: Run) -> None:
-    master = Master(run, registry.find(run.settings.solver))
-    pool: list[Row] | None = []
+    master = Master(run)
+    with second_opinion(run, master):
+        _loop(run, master, run.settings, [])
+
+
+@contextmanager
+def second_opinion(run: Run, master: Master) -> Iterator[None]:
+    """If the solver inside gives a doubtful verdict, another takes over, with the cuts found so far."""
+    try:
+        yield
+    except Doubt as first:
+        other = "highs" if "scip" in str(run.solver) else "scip"
+        settings = replace(run.settings, solver=other, solver_options={}, cautious=True)
+        try:
+            _loop(run, master, settings, list(master.separator.recent_rows))
+        except Doubt as second:
+            run.reason = f"the solvers are in numerical trouble: {first}, and {second}"
+
+
+def _loop(run: Run, master: Master, settings: Settings, rows: list[Row]) -> None:
+    adapter = registry.find(settings.solver)
+    pool: list[Row] | None = rows
     while pool is not None:
         rows, pool = pool, None
-        with master.opened(rows):
+        with master.opened(adapter, settings, rows):
             pool = _iterate(run, master, rows)
 
 
@@ -23,11 +47,10 @@ def _iterate(run: Run, master: Master, pool: list[Row]) -> list[Row] | None:
     entries = sum(len(row.columns) for row in pool)
     while entries <= _MOST_POOL_ENTRIES or len(pool) < _LEAST_POOL_ROWS:
         outcome = master.solve(lazily=False)
-        if run.is_closed or outcome.ending is not Ending.OPTIMAL or not outcome.points:
-            master.stop_at_limit(outcome)
-            return None
-        rows = master.separator.at_integer(outcome.points[0], adding=True)
+        is_open = not run.is_closed and outcome.ending is Ending.OPTIMAL and outcome.points
+        rows = master.separator.at_integer(outcome.points[0], adding=True) if is_open else []
         if run.is_closed or not rows:
+            master.conclude(outcome)
             return None
         for point in outcome.points[1:] if run.settings.strengthen else ():
             rows += master.separator.at_integer(point, adding=True)

@@ -10,7 +10,7 @@ from ..errors import TooLarge
 from ..evaluator import as_key
 from ..problem import Block
 from ..run import Run
-from .scaled import ScaledModel
+from .completion import Completion
 
 MOST_SELECTIONS = 20_000_000
 _AT_ONCE = 256
@@ -22,8 +22,7 @@ class _Enumeration:
     def __init__(self, run: Run) -> None:
         self._linear, self._blocks, self._check = run.problem.linear, run.problem.blocks, run.clock.check
         # Taken straight from the model, so that the size is known before the first call of the oracle.
-        linear, is_x = self._linear, np.arange(len(self._linear.lower)) < run.problem.own_columns
-        is_x[run.problem.etas] = False
+        linear, is_x = self._linear, run.problem.is_x
         packing = (abs(linear.matrix) @ ~is_x == 0) & ((linear.matrix < 0) @ np.ones(len(is_x)) == 0)
         packing &= np.isfinite(linear.row_upper)
         self._rows = linear.matrix[packing].tocsc()
@@ -33,7 +32,7 @@ class _Enumeration:
         self._choices = [choices for block in self._blocks for choices in self._open_elements(block)]
 
     def _open_elements(self, block: Block) -> Iterator[Ints]:
-        for columns in np.arange(block.first, block.eta).reshape(-1, block.function.k):
+        for columns in block.x.reshape(-1, block.function.k):
             if not (self._linear.lower[columns] > 0.5).any():
                 yield columns[self._linear.upper[columns] > 0.5]
 
@@ -73,28 +72,25 @@ class _Enumeration:
                         stack.append((np.append(chosen, column), element + 1, left))
 
 
-def solve(run: Run) -> None:
-    problem, selections = run.problem, _Enumeration(run)
-    if (count := selections.estimate()) > MOST_SELECTIONS:
+def require_small(run: Run) -> None:
+    if (count := _Enumeration(run).estimate()) > MOST_SELECTIONS:
         raise TooLarge(
             f"method='exhaustive' would enumerate {'over' if count >= 1e18 else 'about'} {count:.1e} selections, "
             f"and its limit is {MOST_SELECTIONS:.0e}. Use method='auto'."
         )
-    scaled, own, remaining = ScaledModel(run), run.own_rows, iter(selections)
-    on_x = abs(own.matrix[:, problem.etas]).sum(axis=1) == 0
-    rows, limit = own.matrix[on_x], own.limit[on_x]
+
+
+def solve(run: Run) -> None:
+    problem, remaining = run.problem, iter(_Enumeration(run))
+    completion, on_x = Completion(problem, run.rows, run.clock), ~run.rows.entries.rows_with(~problem.is_x)
     while batch := list(itertools.islice(remaining, _AT_ONCE if run.pool else 1)):
-        allowed = [
-            columns for columns in batch if (rows @ np.bincount(columns, minlength=rows.shape[1]) <= limit).all()
-        ]
-        split = [[c[(c >= b.first) & (c < b.eta)] - b.first for b in problem.blocks] for c in allowed]
+        points = [np.bincount(columns, minlength=len(problem.is_x)).astype(float) for columns in batch]
+        split = [[b.chosen(x) for b in problem.blocks] for x in points if not run.rows.broken(x)[on_x].any()]
         for index, evaluator in enumerate(run.evaluators):
             evaluator.values([as_key(parts[index]) for parts in split])
         for parts in split:
             run.nodes += 1
             point = run.point(parts)
-            if own.hold(point):
-                completed = scaled.complete(point, keep_integers=False) if problem.other_names else point
-                if completed is not None:
-                    run.offer(completed)
+            if completion.most_worth(point) > run.best and (completed := completion.best(point)) is not None:
+                run.offer(completed)
     run.prove(run.best)

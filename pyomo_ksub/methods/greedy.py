@@ -1,15 +1,18 @@
 """Lazy greedy and local search under the model's rows. The exact methods start from it too."""
 
+from contextlib import suppress
+from dataclasses import replace
+
 import numpy as np
-from scipy import sparse
 
 from .. import cuts
 from ..arrays import Flags, Floats, Ints
-from ..problem import LinearModel, one_type_rows
+from ..errors import SolverError
 from ..run import Run
 from ..solvers.plain import solve_linear
 from .selection import Selection, as_selection, require_one_block
 
+_HELPER_SECONDS = 5.0
 _MOST_MOVES = 2000
 _MOST_MOVE_WORK = 2e7  # moves times pairs, so that local search stays a small share on large ground sets
 
@@ -51,21 +54,22 @@ class Greedy:
             failures = 0 if run.best > before + run.gap.absolute else failures + 1
 
     def _feasible_start(self) -> Ints | None:
-        """A selection that meets the rows on x, from a MIP if the fixed pairs alone do not."""
-        model, size = self.model, len(self.model.linear)
+        """A selection that meets the rows on x, from a MIP if the fixed pairs alone do not. None proves nothing."""
+        model = self.model
         if (model.slack(model.forced, 0.0)[self._on_x] >= 0).all():
             return model.forced
-        rows = [model.rows[self._on_x], one_type_rows(size, model.k)]
-        limit = np.concatenate([model.limit[self._on_x], np.ones(size // model.k)])
-        lower = np.isin(np.arange(size), model.forced).astype(float)
-        linear = LinearModel(
-            np.zeros(size), lower, lower + model.free, np.ones(size, bool),
-            sparse.vstack(rows, format="csr"), np.full(len(limit), -np.inf), limit,
-        )  # fmt: skip
-        values = solve_linear(linear, self.run.clock)
-        if values is None:
-            self.run.prove(-np.inf)
-        return None if values is None else np.flatnonzero(values > 0.5)
+        linear = self.run.problem.linear
+        on_x, one_type = ~linear.entries.rows_with(~linear.integer), self.run.problem.one_type_rows
+        helper = replace(
+            linear.with_bounds(~linear.integer, 0.0, 0.0),
+            objective=np.zeros(len(linear.lower)),
+            row_lower=np.where(on_x, linear.row_lower, -np.inf),
+            row_upper=np.where(on_x, linear.row_upper, np.inf),
+        ).with_rows(one_type, np.ones(one_type.shape[0]))
+        values = None
+        with self.run.clock.turn(_HELPER_SECONDS), suppress(SolverError):
+            values = solve_linear(helper, self.run.clock)
+        return None if values is None else self.run.problem.blocks[0].chosen(values)
 
     def _growth(self, chosen: Ints) -> float:
         return self.evaluator.value(chosen) - self.evaluator.empty_value

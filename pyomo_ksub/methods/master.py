@@ -4,18 +4,12 @@ import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-import numpy as np
-from scipy import sparse
-
 from ..arrays import Floats
-from ..oracle import MOST_COMPACT_ENTRIES, CompactModel
-from ..problem import Block, LinearModel, one_type_rows
-from ..run import OutOfTime, Run, Unbounded
+from ..run import OutOfTime, Run, Settings
 from ..solvers.base import Ending, Outcome, Row, Solver
 from ..solvers.courier import Courier
-from ..tolerances import MIP_PRECISION
+from .formulation import Formulation
 from .greedy import Greedy
-from .scaled import ScaledModel
 from .selection import as_selection
 from .separation import Separator
 
@@ -26,77 +20,41 @@ class _Closed(Exception):
     pass
 
 
-def compact_model_of(block: Block) -> CompactModel | None:
-    """The oracle's compact model, if it has one of a size that open solvers can take."""
-    function = block.function
-    compact = function.guarded(function.oracle.compact_model) if "compact_model" in function.fast_paths else None
-    return compact if compact is not None and compact.on_x.nnz + compact.on_y.nnz <= MOST_COMPACT_ENTRIES else None
-
-
-def _extended(model: LinearModel, rows: sparse.csr_array, upper: Floats) -> LinearModel:
-    """With more `<=` rows, and a new variable in [0, 1] for each column that they have beyond the model's."""
-    more = rows.shape[1] - len(model.lower)
-    return LinearModel(
-        objective=np.pad(model.objective, (0, more)),
-        lower=np.pad(model.lower, (0, more)),
-        upper=np.pad(model.upper, (0, more), constant_values=1.0),
-        integer=np.pad(model.integer, (0, more)),
-        matrix=sparse.vstack(
-            [sparse.hstack([model.matrix, sparse.csr_array((len(model.row_lower), more))]), rows], "csr"
-        ),
-        row_lower=np.pad(model.row_lower, (0, len(upper)), constant_values=-np.inf),
-        row_upper=np.append(model.row_upper, upper),
-    )
-
-
-def _with_compact(model: LinearModel, block: Block, compact: CompactModel, scale: float) -> LinearModel:
-    terms = compact.on_y.shape[0]
-    on_x = sparse.vstack([-compact.on_x, sparse.csr_array(-compact.linear[None] / scale)])
-    on_eta = sparse.csr_array(([1.0], ([terms], [0])), shape=(terms + 1, len(model.lower) - block.eta))
-    on_y = sparse.vstack([compact.on_y, sparse.csr_array(-compact.weights[None] / scale)])
-    rows = sparse.hstack([sparse.csr_array((terms + 1, block.first)), on_x, on_eta, on_y], "csr")
-    return _extended(model, rows, np.append(compact.limit, 0.0))
+class Doubt(Exception):
+    """A solver has given a verdict that we do not repeat on its word alone. The argument says which."""
 
 
 class Master:
-    def __init__(self, run: Run, adapter: type[Solver]) -> None:
-        self._run, self._adapter = run, adapter
-        run.precision, run.solver = MIP_PRECISION, getattr(adapter, "name", None)
-        strengthen, blocks = run.settings.strengthen, run.problem.blocks
-        if strengthen and run.problem.is_one_block and run.solution is None:
+    def __init__(self, run: Run) -> None:
+        self._run = run
+        if run.settings.strengthen and run.problem.is_one_block and run.solution is None:
             greedy = Greedy(run, as_selection(run))
             greedy.start()
             greedy.improve()
-        self._scaled = ScaledModel(run)
-        if self._scaled.has_ray():  # solvers cannot be relied on to say so while cuts are missing
-            raise Unbounded
-        self._model, needs_fractional = self._scaled.linear, []
-        for block, evaluator in zip(blocks, run.evaluators, strict=True):
-            function = block.function
-            if function.k > 1:
-                rows = one_type_rows(function.size, function.k, block.first, len(self._model.lower))
-                self._model = _extended(self._model, rows, np.ones(rows.shape[0]))
-            compact = compact_model_of(block) if strengthen else None
-            if compact is not None:
-                self._model = _with_compact(self._model, block, compact, evaluator.scale)
-            needs_fractional.append(strengthen and compact is None and evaluator.batched)
-        self.separator = Separator(run, self._scaled, needs_fractional)
+        self._first_bound, run.by_mip_solver = run.bound, True
+        self._formulation = Formulation(run)
+        self.separator = Separator(run, self._formulation)
         self._first_rows = self.separator.first_rows()
 
     @contextmanager
-    def opened(self, rows: list[Row]) -> Iterator[None]:
+    def opened(self, adapter: type[Solver], settings: Settings, rows: list[Row]) -> Iterator[None]:
         """A fresh solver model with the first cuts and these. Leaves quietly once the gap is closed."""
-        run = self._run
-        if self._adapter.is_interruptible:
-            self._solver = run.clock.wait_for(lambda: self._adapter(self._model, run.settings), daemon=True)
+        run, model, self._is_second_opinion = self._run, self._formulation.model, settings.cautious
+        if adapter.is_interruptible:
+            self._solver = run.clock.wait_for(lambda: adapter(model, settings), daemon=True)
         else:
-            self._solver = self._adapter(self._model, run.settings)
-        run.solver, self._courier = self._solver.name, Courier(self._solver)
+            self._solver = adapter(model, settings)
+        if not settings.cautious:
+            run.solver = self._solver.name
+        self._courier = Courier(self._solver)
         try:
             self.add(self._first_rows + rows)
             yield
         except _Closed:
             pass
+        except Doubt:
+            run.bound = self._first_bound
+            raise
         finally:
             self._courier.close()
 
@@ -104,21 +62,23 @@ class Master:
         for row in rows:
             self._solver.add_row(row)
 
-    def _prove(self, scaled_bound: float) -> None:
-        run, bound = self._run, self._scaled.worth(scaled_bound)
-        # A bound well below a known solution is numerical trouble, and no proof.
+    def _prove(self, scaled_bound: float) -> bool:
+        """False if the bound lies well below a solution that the solver's model holds: numerical trouble."""
+        run, bound = self._run, self._formulation.worth(scaled_bound)
+        if not abs(scaled_bound) < 1e19:
+            return True
         noise = sum(
             abs(run.problem.linear.objective[b.eta]) * e.noise.tolerance
             for b, e in zip(run.problem.blocks, run.evaluators, strict=True)
         )
-        if abs(scaled_bound) < 1e19 and bound >= run.best - 100 * run.gap.absolute - 10 * noise:
-            run.prove(bound)
+        if bound < run.best - 100 * run.gap.absolute - 10 * noise and not self.separator.has_excluded_solutions:
+            return False
+        run.prove(bound)
+        return True
 
     def _start(self) -> Floats | None:
-        solution = self._run.solution
-        if solution is None or not self._run.settings.strengthen or len(self._model.lower) > len(solution):
-            return None
-        return self._scaled.scaled(solution)
+        run = self._run
+        return self._formulation.start(run.solution) if run.solution is not None and run.settings.strengthen else None
 
     def solve(self, lazily: bool) -> Outcome:
         run, solver, nodes_before = self._run, self._solver, self._run.nodes
@@ -139,19 +99,30 @@ class Master:
             self._start(), gap, run.clock.remaining, self.separator if lazily else None, watch
         )
         run.nodes = nodes_before + outcome.nodes
-        if outcome.ending is Ending.UNBOUNDED:
-            raise Unbounded
-        if outcome.ending is not Ending.INFEASIBLE:
-            self._prove(outcome.bound)
-        elif run.solution is None:
-            run.prove(-math.inf)
+        self._judge(outcome)
         return outcome
 
-    def stop_at_limit(self, outcome: Outcome) -> None:
-        """Keep the last point of a solve that a limit ended, and raise if that limit was our time."""
-        clock = self._run.clock
-        with clock.suspended():
+    def _judge(self, outcome: Outcome) -> None:
+        run, name = self._run, self._solver.name
+        if outcome.ending is Ending.INFEASIBLE:
+            if not self._is_second_opinion or (run.solution is not None and not self.separator.has_excluded_solutions):
+                raise Doubt(f"{name} calls the master problem infeasible")
+            run.prove(-math.inf)
+        elif outcome.ending in (Ending.UNBOUNDED, Ending.TROUBLE):  # we have found that there is no ray
+            raise Doubt(f"{name} ends with the status {outcome.reason!r}")
+        elif not self._prove(outcome.bound):
+            raise Doubt(f"{name} gives a bound that a known solution beats")
+
+    def conclude(self, outcome: Outcome) -> None:
+        """Keep the last point of a solve, say what ended it, and raise if that was time."""
+        run, name = self._run, self._solver.name
+        with run.clock.suspended():
             for point in outcome.points[:1]:
-                self.separator.at_integer(point, adding=False)
-        if outcome.ending is Ending.LIMIT and clock.remaining < 0.1:
-            raise OutOfTime
+                self.separator.keep(point)
+        if outcome.ending is Ending.TIME:
+            is_ours = self._solver.own_seconds >= self._courier.seconds
+            raise OutOfTime(*() if is_ours else (f"{name} reached its own time limit",))
+        if outcome.ending is Ending.LIMIT:
+            run.reason, run.met_solver_limit = f"{name} reached its own limit ({outcome.reason})", True
+        elif not run.is_closed:
+            run.reason = f"{name} stopped at a gap or a tolerance of its own"

@@ -78,7 +78,7 @@ class Selection:
 def require_one_block(run: Run) -> None:
     problem = run.problem
     if not problem.is_one_block:
-        others = [*(block.name for block in problem.blocks[1:]), *problem.other_names]
+        others = [*(block.name for block in problem.blocks[1:]), *["variables of its own"] * bool(problem.is_own.any())]
         raise ModelError(
             f"method={run.method!r} takes models whose only variables are one block's, and this one also has "
             f"{', '.join(others[:3])}{', ...' if len(others) > 3 else ''}. Use 'branch_and_cut', 'dcg' or 'auto'."
@@ -86,10 +86,11 @@ def require_one_block(run: Run) -> None:
 
 
 def as_selection(run: Run) -> Selection:
-    (block,), linear, own = run.problem.blocks, run.problem.linear, run.own_rows
-    value_weight = -own.matrix[:, [block.eta]].toarray().ravel()
+    (block,), linear = run.problem.blocks, run.problem.linear
+    matrix, limit = run.rows.widened(run.units.scale)
+    value_weight = -matrix[:, [block.eta]].toarray().ravel()
     order = np.argsort(value_weight > 0, kind="stable")
-    rows = own.matrix[order][:, block.x]
+    rows = matrix[order][:, block.x]
     rows.sort_indices()
     k, forced = block.function.k, np.flatnonzero(linear.lower[block.x] > 0.5)
     free = linear.upper[block.x] > 0.5
@@ -101,7 +102,7 @@ def as_selection(run: Run) -> Selection:
         constant=run.units.objective_offset,
         rows=rows,
         value_weight=value_weight[order],
-        limit=own.limit[order],
+        limit=limit[order],
         forced=forced,
         free=free,
     )

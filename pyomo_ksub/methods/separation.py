@@ -5,16 +5,17 @@ from collections import deque
 import numpy as np
 
 from .. import cuts, evidence
-from ..arrays import NO_PAIRS, Floats, Ints
+from ..arrays import NO_PAIRS, Flags, Floats, Ints
 from ..cuts import Cut
 from ..evaluator import Evaluator, as_key
 from ..problem import Block
 from ..run import Run
 from ..solvers.base import Row
-from .scaled import ScaledModel
+from .completion import Completion
+from .formulation import Formulation
 
 _VIOLATION = 5e-8  # in units of f
-_STUBBORN_VIOLATION = 1e-5  # what a solver's tolerance may leave of a cut that it has
+_MOST_REPEATS = 3
 _FRACTIONAL_VIOLATION = 1e-3
 _REMEMBERED_ENTRIES = 200_000
 
@@ -50,23 +51,27 @@ class _CutAudit:
 class Separator:
     """Implements `LazyCuts`. Points come in, and rows go out, in the scaled model's columns."""
 
-    def __init__(self, run: Run, scaled: ScaledModel, needs_fractional: list[bool]) -> None:
-        self._run, self._scaled = run, scaled
+    def __init__(self, run: Run, formulation: Formulation) -> None:
+        self._run, self._formulation = run, formulation
+        self._completion = Completion(run.problem, run.rows, run.clock)
         self._parts = [
             (block, evaluator, _CutAudit(evaluator))
             for block, evaluator in zip(run.problem.blocks, run.evaluators, strict=True)
         ]
-        self._fractional = [part for part, needed in zip(self._parts, needs_fractional, strict=True) if needed]
+        self._fractional = [
+            (block, evaluator)
+            for (block, evaluator, _), has_compact in zip(self._parts, formulation.has_compact, strict=True)
+            if run.settings.strengthen and evaluator.batched and not has_compact
+        ]
         self.separates_fractional = bool(self._fractional)
         self._recently_cut: deque[bytes] = deque(maxlen=20)
+        self.recent_rows: deque[Row] = deque(maxlen=max(_REMEMBERED_ENTRIES // len(run.problem.is_x), 10))
+        self.has_excluded_solutions = False  # feasible ones, which the solver then no longer sees
 
     def _row(self, block: Block, cut: Cut) -> Row:
-        offset, scale = self._scaled.units.offset[block.eta], self._scaled.units.scale[block.eta]
-        slopes = cut.slopes / scale
-        used = np.abs(slopes) > 1e-9  # solvers drop smaller entries; the constant makes up for them
-        upper = (cut.constant - offset) / scale + slopes[~used].clip(min=0).sum()
         self._run.cuts += 1
-        return Row(np.append(block.first + np.flatnonzero(used), block.eta), np.append(-slopes[used], 1.0), upper)
+        self.recent_rows.append(row := self._formulation.row_of(block, cut))
+        return row
 
     def first_rows(self) -> list[Row]:
         """The cuts at the empty set, without which the master is unbounded, and at a starting solution."""
@@ -77,61 +82,86 @@ class Separator:
                 audit.add_value(chosen, evaluator.value(chosen))
                 audit.add_cut(cut)
                 rows.append(self._row(block, cut))
+        self.recent_rows.clear()
         return rows
 
-    def at_integer(self, values: Floats, adding: bool) -> list[Row]:
-        run, proposed = self._run, self._scaled.unscaled(values)
-        selections = [block.chosen(proposed) for block in run.problem.blocks]
-        key = b"|".join(chosen.tobytes() for chosen in selections)
-        if any(
-            len(np.unique(chosen // block.function.k)) < len(chosen)
-            for chosen, block in zip(selections, run.problem.blocks, strict=True)
-        ):
-            return [self._exclusion(proposed)]  # SCIP asks about points that break other rows too
-        point = run.point(selections)
-        point[run.problem.own_columns :] = proposed[run.problem.own_columns :]
-        for (block, _, audit), chosen in zip(self._parts, selections, strict=True):
-            audit.add_value(chosen, point[block.eta])
-        allowed = _STUBBORN_VIOLATION if self._recently_cut.count(key) > 3 else _VIOLATION
-        excess = self._scaled.scaled(proposed) - self._scaled.scaled(point)
-        violated = [index for index, block in enumerate(run.problem.blocks) if excess[block.eta] > allowed]
-        holds = self._offer(point, adding or not violated, is_accepted=not violated)
-        if not violated:
-            return [] if holds else [self._exclusion(proposed)]
-        if not adding:
-            return [self._exclusion(proposed)]
-        self._recently_cut.append(key)
-        return [self._cut_row(index, selections[index]) for index in violated]
+    def _with_true_etas(self, values: Floats) -> Floats | None:
+        """The solver's point in the problem's units. None if it gives an element two types, as SCIP's may."""
+        problem, proposed = self._run.problem, self._formulation.columns.unscaled(values)
+        if (problem.one_type_rows @ proposed > 1).any():
+            return None
+        for block, evaluator, audit in self._parts:
+            proposed[block.eta] = evaluator.value(chosen := block.chosen(proposed))
+            audit.add_value(chosen, proposed[block.eta])
+        return proposed
 
-    def _cut_row(self, index: int, chosen: Ints) -> Row:
-        block, evaluator, audit = self._parts[index]
-        cut = cuts.cut_at(evaluator, chosen, self._run.settings.strengthen)
+    def _offer(self, point: Floats, keep_integers: bool) -> bool:
+        run = self._run
+        completed = self._completion.best(point, run.problem.linear.integer if keep_integers else None)
+        if completed is not None:
+            run.offer(completed)
+        return completed is not None
+
+    def keep(self, values: Floats) -> None:
+        if (point := self._with_true_etas(values)) is not None:
+            self._offer(point, keep_integers=True)
+
+    def at_integer(self, values: Floats, adding: bool) -> list[Row]:
+        run, formulation, point = self._run, self._formulation, self._with_true_etas(values)
+        if point is None:
+            return [self._exclusion(np.round(values[: len(run.problem.is_x)]), run.problem.is_x)]
+        excess, key = (
+            values[: len(point)] - formulation.scaled(point),
+            np.flatnonzero(point * run.problem.is_x).tobytes(),
+        )
+        violated = [part for part in self._parts if excess[part[0].eta] > _VIOLATION]
+        if adding or not violated or run.problem.is_one_block:
+            self._offer(point, keep_integers=True)
+        # A solver's tolerance may leave a cut that it has violated, and then sending it again is of no use.
+        if violated and self._recently_cut.count(key) <= _MOST_REPEATS:
+            if not adding:
+                return [self._exclusion(point, run.problem.is_x)]
+            self._recently_cut.append(key)
+            return [self._cut_row(*part, point) for part in violated]
+        claimed = formulation.worth(float(formulation.model.objective[: len(values)] @ values))
+        if run.solution is not None and claimed <= run.best + 0.6 * run.gap.allowed(run.best):
+            return []
+        return [self._settle(point) if adding else self._exclusion(point, run.problem.is_x)]
+
+    def _cut_row(self, block: Block, evaluator: Evaluator, audit: _CutAudit, point: Floats) -> Row:
+        cut = cuts.cut_at(evaluator, block.chosen(point), self._run.settings.strengthen)
         audit.add_cut(cut)
         return self._row(block, cut)
 
-    def _offer(self, point: Floats, worth_completing: bool, is_accepted: bool) -> bool:
-        """Pass the point on if it is feasible. Returns whether the rows on x and eta alone hold."""
-        run, own, linear = self._run, self._run.problem.own_columns, self._run.problem.linear
-        if not run.own_rows.hold(point) or ((point < linear.lower) | (point > linear.upper))[:own].any():
-            return False
-        if not run.problem.other_names:
-            run.offer(point)
-        elif worth_completing:
-            completed = self._scaled.complete(point, keep_integers=True)
-            if completed is None and is_accepted:  # the solver keeps it, within its tolerance, so we must too
-                completed = self._scaled.complete(point, keep_integers=True, margin=2 * _VIOLATION)
-            if completed is not None:
-                run.offer(completed)
-        return True
+    def _settle(self, point: Floats) -> Row:
+        """The solver's tolerance lets it overrate this selection. So we solve for it exactly, and cut it off."""
+        run, is_x = self._run, self._run.problem.is_x
+        self.has_excluded_solutions |= self._offer(point, keep_integers=False)
+        broken = np.flatnonzero(run.rows.broken(point) & ~run.rows.entries.rows_with(~is_x))
+        run.cuts += 1
+        self.recent_rows.append(
+            row := self._exclusion(point, self._culprits(point, broken[0]) if len(broken) else is_x)
+        )
+        return row
 
-    def _exclusion(self, point: Floats) -> Row:
-        """Cuts off one x, which the solver's tolerance lets through a row that it breaks."""
-        columns = np.setdiff1d(np.arange(self._run.problem.own_columns), self._run.problem.etas)
-        return Row(columns, 2 * point[columns] - 1, point[columns].sum() - 1)
+    def _culprits(self, point: Floats, row: int) -> Flags:
+        """Few columns whose values break a row on x, whatever the others are."""
+        rows = self._run.rows
+        entries = rows.entries.where(rows.entries.row == row)
+        harm = np.abs(entries.value) * ((entries.value > 0) == (point[entries.column] > 0.5))
+        order, culprits = np.argsort(harm), np.zeros(len(point), dtype=bool)
+        excess = entries.times(point)[row] - rows.limit[row] - 4 * rows.tolerance(point - rows.offset)[row]
+        culprits[entries.column[order[np.cumsum(harm[order]) >= max(excess, 1e-300)]]] = True
+        return culprits if culprits.any() else self._run.problem.is_x
+
+    @staticmethod
+    def _exclusion(point: Floats, columns: Flags) -> Row:
+        """At least one of these binary columns must change."""
+        return Row(np.flatnonzero(columns), 2 * point[columns] - 1, point[columns].sum() - 1)
 
     def at_fractional(self, values: Floats) -> list[Row]:
-        rows, units = [], self._scaled.units
-        for block, evaluator, _ in self._fractional:
+        rows, units = [], self._run.units
+        for block, evaluator in self._fractional:
             x, eta = values[block.x], units.offset[block.eta] + units.scale[block.eta] * values[block.eta]
             found = sorted(cuts.prefix_cuts(evaluator, x), key=lambda cut: cut.at(x))
             deep = [cut for cut in found[:2] if eta - cut.at(x) > _FRACTIONAL_VIOLATION * units.scale[block.eta]]

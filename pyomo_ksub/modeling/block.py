@@ -74,12 +74,18 @@ def function_of(block: KSubmodularObjectiveData) -> Function:
 
 
 def is_relaxed(block: KSubmodularObjectiveData) -> bool:
-    return block.component("guard") is None
+    return part(block, "guard") is None
+
+
+def part(block: KSubmodularObjectiveData, name: str) -> Any:
+    """One of the block's own components, also once `core.scale_model` has renamed it. None if it is gone."""
+    found = block.component(name)
+    return block.component(f"scaled_{name}") if found is None else found
 
 
 def variables_of(block: KSubmodularObjectiveData) -> list[Any]:
     """x in the order of the pairs."""
-    return list(block.x.values())
+    return list(part(block, "x").values())
 
 
 def _current_x(block: KSubmodularObjectiveData) -> Floats:

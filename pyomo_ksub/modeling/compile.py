@@ -8,26 +8,49 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.base.component import ActiveComponent
+from pyomo.core.expr.visitor import replace_expressions
 from pyomo.repn import generate_standard_repn
 from scipy import sparse
 
 from ..arrays import Floats
 from ..errors import ModelError
-from ..problem import Block, LinearModel, Problem
+from ..linear import ROUNDING, LinearModel
+from ..problem import Block, Problem
 from . import rules
-from .block import KSubmodularObjectiveData, function_of, variables_of
+from .block import KSubmodularObjectiveData, function_of, part, variables_of
 
 _UNDERSTOOD = (pyo.Block, pyo.Constraint, pyo.Objective, pyo.Suffix)
+_SWAMPING = 1e4
+
+
+@dataclass(frozen=True)
+class Ceiling:
+    """A row among a block's cuts that bounds eta from above. The solve leaves it out, which is right if it holds."""
+
+    row: Any
+    eta: Any
+    terms: dict[int, float]
+    lower: float
+    upper: float
+
+    def require(self, values: Floats, rounding: Floats) -> None:
+        columns, coefficients = list(self.terms), np.array(list(self.terms.values()))
+        total, slack = coefficients @ values[columns], np.abs(coefficients) @ rounding[columns]
+        if not self.lower - slack <= total <= self.upper + slack:
+            raise rules.misused_eta(self.eta, f"is bounded from above by the constraint {self.row.name}")
 
 
 @dataclass(frozen=True)
 class Compiled:
     problem: Problem
-    variables: list[Any]
+    variables: list[Any]  # by column; None where the column is our own
+    ceilings: list[Ceiling]
 
-    def load(self, values: Floats) -> None:
+    def load(self, values: Floats, rounding: Floats) -> None:
+        for ceiling in self.ceilings:
+            ceiling.require(values, rounding)
         for variable, value in zip(self.variables, values.tolist(), strict=True):
-            if not variable.fixed:
+            if variable is not None and not variable.fixed:
                 variable.set_value(value, skip_validation=True)
 
 
@@ -36,15 +59,19 @@ class _Compiler:
         self.blocks: list[Block] = []
         self.variables: list[Any] = []
         self.bounds: list[tuple[float, float]] = []
-        self.row_bounds: list[tuple[float, float]] = []
+        self.row_bounds: list[tuple[float, float, float]] = []  # with the row's leeway
+        self.row_names: list[Any] = []
+        self.ceilings: list[Ceiling] = []
         self.starts, self.indices, self.data = [0], list[int](), list[float]()
         for block in blocks:
             rules.check_own_components(block)
-            self.blocks.append(Block(block.name, function_of(block), len(self.variables)))
-            self.variables += [*variables_of(block), block.eta]
+            function, first = function_of(block), len(self.variables)
+            self.blocks.append(Block(block.name, function, first + np.arange(function.size), first + function.size))
+            self.variables += [*variables_of(block), part(block, "eta")]
             self.bounds += [*rules.x_bounds(block), (-math.inf, math.inf)]
         self.columns = {id(variable): column for column, variable in enumerate(self.variables)}
         self.etas = {block.eta for block in self.blocks}
+        self._complements: dict[int, int] = {}
 
     def column_of(self, variable: Any, user: Any) -> int:
         if id(variable) not in self.columns:
@@ -54,7 +81,7 @@ class _Compiler:
                 raise ModelError(f"{user.name} uses a variable that was deleted from the model: declare it again")
             if owner.model() is not user.model():
                 raise ModelError(f"{user.name} uses {variable.name}, which is not in the model: declare it again")
-            if isinstance(owner, KSubmodularObjectiveData) and variable is owner.eta:
+            if isinstance(owner, KSubmodularObjectiveData) and variable is part(owner, "eta"):
                 raise ModelError(f"{user.name} uses {variable.name}, but the block {owner.name} is not active")
             if not (variable.is_continuous() or variable.is_integer()):
                 raise ModelError(f"the domain of {variable.name} is neither a range of reals nor of integers")
@@ -75,33 +102,67 @@ class _Compiler:
         pairs = zip(linear.linear_vars, linear.linear_coefs, strict=True)
         return {self.column_of(variable, user): float(a) for variable, a in pairs if a}, float(linear.constant)
 
-    def add_row(self, terms: dict[int, float], lower: float, upper: float) -> None:
+    def add_row(self, name: Any, terms: dict[int, float], lower: float, upper: float, leeway: float = 0.0) -> None:
         self.indices += terms
         self.data += terms.values()
         self.starts.append(len(self.indices))
-        self.row_bounds.append((lower, upper))
+        self.row_bounds.append((lower, upper, leeway))
+        self.row_names.append(name)
 
-    def add_constraint(self, row: Any) -> None:
+    def add_constraint(self, row: Any, may_cap_eta: bool) -> None:
         try:
             body, (lower, upper) = row.body, _finite_or_open(row.lb, row.ub)
         except (ValueError, TypeError) as error:
             raise ModelError(f"{row.name} cannot be evaluated: {error}") from error
         terms, constant = self.terms(body, row)
         for column in self.etas & terms.keys():
+            if may_cap_eta and rules.caps_eta(terms[column], row):
+                self.ceilings.append(Ceiling(row, self.variables[column], terms, lower - constant, upper - constant))
+                return
             rules.check_eta_in_row(self.variables[column], terms[column], row)
-        if not terms:  # all its variables are fixed, so only rounding is forgiven
-            slack = 1e-9 * max(abs(constant), 1e-3)
-            lower, upper = lower - slack, upper + slack
-        self.add_row(terms, lower - constant, upper - constant)
+        if math.isinf(lower) != math.isinf(upper) and (switches := self._switches(terms, constant, lower, upper)):
+            # Multiplied out, `c + M * (1 - y)` loses the digits of c. A column for 1 - y keeps them.
+            switched_on = replace_expressions(body, {id(self.variables[column]): 1 for column in switches})
+            constant = self.terms(switched_on, row)[1]
+            terms |= {self._complement(column): -terms.pop(column) for column in switches}
+            side = lower if math.isfinite(lower) else upper
+            leeway = ROUNDING * abs(side - constant) + math.ulp(side) * (side != round(side))
+        else:
+            # With all its variables fixed, a row is a sum that Pyomo has rounded.
+            leeway = ROUNDING * abs(constant) if terms else 1e-9 * max(abs(constant), 1e-3)
+        self.add_row(row, terms, lower - constant, upper - constant, leeway)
+
+    def _switches(self, terms: dict[int, float], constant: float, lower: float, upper: float) -> list[int]:
+        """The binary columns whose large terms all but cancel the row's side."""
+        limit = (lower if math.isfinite(lower) else upper) - constant
+        if abs(limit) <= 1 and self.etas.isdisjoint(terms):
+            return []
+        binary = [c for c, a in terms.items() if 1e-3 * limit**2 < a * limit <= 1.1 * limit**2 and self._is_binary(c)]
+        if not 0 < len(binary) <= 10 or abs(limit - sum(terms[c] for c in binary)) * _SWAMPING > abs(limit):
+            return []
+        others = [abs(a) * self._is_binary(c) for c, a in terms.items() if c not in binary]
+        return binary if others and max(others) * _SWAMPING <= abs(limit) else []
+
+    def _is_binary(self, column: int) -> bool:
+        return self.bounds[column] == (0, 1) and self.variables[column].is_integer()
+
+    def _complement(self, column: int) -> int:
+        if column not in self._complements:
+            self._complements[column] = len(self.variables)
+            self.add_row(self.variables[column], {column: 1.0, len(self.variables): 1.0}, 1.0, 1.0)
+            self.variables.append(None)
+            self.bounds.append((0.0, 1.0))
+        return self._complements[column]
 
     def add_implied_rows(self) -> None:
         """Rows for what is otherwise held as bounds: a lower bound on eta, and x's that contradict."""
         for block in self.blocks:
-            if (lower := self.variables[block.eta].lb) is not None:
-                self.add_row({block.eta: 1.0}, lower, math.inf)
-            lows, highs = np.reshape(self.bounds[block.x], (-1, 2)).T
+            eta = self.variables[block.eta]
+            if eta.lb is not None:
+                self.add_row(f"the lower bound of {eta.name}", {block.eta: 1.0}, eta.lb, math.inf)
+            lows, highs = np.reshape(self.bounds[block.eta - len(block.x) : block.eta], (-1, 2)).T
             if (lows > highs).any() or (lows.reshape(-1, block.function.k).sum(axis=1) > 1).any():
-                self.add_row({}, 1.0, math.inf)
+                self.add_row(f"the bounds and fixed values of x in {block.name}", {}, 1.0, math.inf)
 
     def linear_model(self, objective: dict[int, float], sense: int) -> LinearModel:
         costs = np.zeros(len(self.variables))
@@ -112,10 +173,10 @@ class _Compiler:
         integer = np.ones(len(self.variables), dtype=bool)
         integer[list(self.etas)] = False
         own = self.blocks[-1].eta + 1
-        integer[own:] = [variable.is_integer() for variable in self.variables[own:]]
+        integer[own:] = [variable is None or variable.is_integer() for variable in self.variables[own:]]
         lower[integer], upper[integer] = np.ceil(lower[integer] - 1e-9), np.floor(upper[integer] + 1e-9)
-        row_lower, row_upper = np.array(self.row_bounds, dtype=float).reshape(-1, 2).T
-        return LinearModel(costs, lower, upper, integer, matrix, row_lower, row_upper)
+        row_lower, row_upper, leeway = np.array(self.row_bounds, dtype=float).reshape(-1, 3).T
+        return LinearModel(costs, lower, upper, integer, matrix, row_lower, row_upper, leeway)
 
 
 def _finite_or_open(lower: float | None, upper: float | None) -> tuple[float, float]:
@@ -134,15 +195,10 @@ def _refuse_unsupported(model: Any) -> None:
                 )
 
 
-def own_row_ids(blocks: list[KSubmodularObjectiveData]) -> set[int]:
-    """The constraint components that say what the `Problem` implies."""
-    return {id(block.component(name)) for block in blocks for name in ("one_type", "guard", "cuts")}
-
-
 def compile_model(model: Any, check: Callable[[], None]) -> Compiled:
     blocks = rules.active_blocks(model)
     _refuse_unsupported(model)
-    compiler, skipped = _Compiler(blocks), own_row_ids(blocks)
+    compiler = _Compiler(blocks)
     check()
     objective = rules.active_objective(model, blocks)
     terms, constant, sense = {compiler.blocks[0].eta: 1.0}, 0.0, 1
@@ -151,13 +207,11 @@ def compile_model(model: Any, check: Callable[[], None]) -> Compiled:
         sense = 1 if objective.sense == pyo.maximize else -1
         for column in compiler.etas & terms.keys():
             rules.check_eta_in_objective(compiler.variables[column], terms[column], objective)
-    for component in model.component_objects(pyo.Constraint, active=True):
-        for count, row in enumerate(() if id(component) in skipped else component.values()):
-            if row.active:
-                compiler.add_constraint(row)
-            if count % 256 == 0:
-                check()
+    for count, (row, may_cap_eta) in enumerate(rules.users_rows(model, blocks)):
+        compiler.add_constraint(row, may_cap_eta)
+        if count % 256 == 0:
+            check()
     compiler.add_implied_rows()
-    names = tuple(variable.name for variable in compiler.variables[compiler.blocks[-1].eta + 1 :])
-    problem = Problem(tuple(compiler.blocks), compiler.linear_model(terms, sense), sense * constant, sense, names)
-    return Compiled(problem, compiler.variables)
+    linear = compiler.linear_model(terms, sense)
+    problem = Problem(tuple(compiler.blocks), linear, sense * constant, sense, compiler.row_names)
+    return Compiled(problem, compiler.variables, compiler.ceilings)

@@ -6,9 +6,9 @@ import pyomo.environ as pyo
 from pyomo.core.base.transformation import Transformation, TransformationFactory
 from pyomo.repn import generate_standard_repn
 
+from ..errors import ModelError
 from . import rules
 from .block import add_cut, first_cut, is_relaxed
-from .compile import own_row_ids
 
 
 def _eta_terms(expression: Any, user: Any, etas: set[int]) -> list[tuple[Any, float]]:
@@ -27,14 +27,19 @@ class Relax(Transformation):
     def _apply_to(self, model: Any) -> None:
         blocks = rules.active_blocks(model)
         objective = rules.active_objective(model, blocks)
-        etas, skipped = {id(block.eta) for block in blocks}, own_row_ids(blocks)
         for block in blocks:
             rules.check_own_components(block)
+            if block.component("eta") is None:
+                raise ModelError(f"the components of {block.name} were renamed: apply 'ksub.relax' before that")
+        etas = {id(block.eta) for block in blocks}
+        for block in blocks:
+            if not is_relaxed(block) and block.component("cuts") is not None:
+                raise ModelError(f"'ksub.relax' needs the name {block.name}.cuts: give your component another")
         if objective is not None:
             for eta, coefficient in _eta_terms(objective.expr, objective, etas):
                 rules.check_eta_in_objective(eta, coefficient, objective)
-        for row in model.component_data_objects(pyo.Constraint, active=True):
-            if id(row.parent_component()) not in skipped:
+        for row, is_cut in rules.users_rows(model, blocks):
+            if not is_cut:
                 for eta, coefficient in _eta_terms(row.body, row, etas):
                     rules.check_eta_in_row(eta, coefficient, row)
 

@@ -1,12 +1,17 @@
 """Finding a model's blocks and objective, and the rules on how it may use their variables."""
 
+import operator
+from collections.abc import Iterator
 from typing import Any
 
 import pyomo.environ as pyo
 from pyomo.core.base.block import BlockData
+from pyomo.core.expr import InequalityExpression, LinearExpression
+from pyomo.core.expr.visitor import identify_mutable_parameters
+from pyomo.repn import generate_standard_repn
 
 from ..errors import ModelError
-from .block import KSubmodularObjectiveData, function_of, variables_of
+from .block import GuardParam, KSubmodularObjectiveData, function_of, is_relaxed, part, variables_of
 
 _WHY = "The cuts bound eta only from above, so it may stand only where a larger eta is never worse."
 
@@ -41,15 +46,23 @@ def check_eta_in_objective(eta: Any, coefficient: float, objective: Any) -> None
         raise misused_eta(eta, f"is minimized by the objective {objective.name}")
 
 
+def caps_eta(coefficient: float, row: Any) -> bool:
+    return bool(coefficient) and (row.ub if coefficient > 0 else row.lb) is not None
+
+
 def check_eta_in_row(eta: Any, coefficient: float, row: Any) -> None:
-    if coefficient and (row.ub if coefficient > 0 else row.lb) is not None:
+    if caps_eta(coefficient, row):
         how = "stands in the equality" if row.equality else "is bounded from above by the constraint"
         raise misused_eta(eta, f"{how} {row.name}")
 
 
 def check_own_components(block: KSubmodularObjectiveData) -> None:
-    eta = block.eta
-    if len(block.x) != function_of(block).size or len(block.ground_set) != len(function_of(block).ground_set):
+    for name in ("x", "eta", "one_type"):
+        if part(block, name) is None:
+            raise ModelError(f"{block.name}.{name} was renamed or deleted: declare the block again")
+    eta, one_type = part(block, "eta"), part(block, "one_type")
+    _refuse_rescaled(block)
+    if len(part(block, "x")) != function_of(block).size or len(block.ground_set) != len(function_of(block).ground_set):
         raise ModelError(f"the ground set or the variables of {block.name} were changed: declare the block again")
     if eta.fixed:
         raise misused_eta(eta, "is fixed")
@@ -57,8 +70,75 @@ def check_own_components(block: KSubmodularObjectiveData) -> None:
         raise misused_eta(eta, "has an upper bound")
     if not eta.is_continuous():
         raise misused_eta(eta, "is not continuous")
-    if len(block.one_type) < len(block.ground_set) or not all(row.active for row in block.one_type.values()):
-        raise ModelError(f"{block.one_type.name} must stay active: f is defined on disjoint sets only")
+    if len(one_type) < len(block.ground_set) or not all(row.active for row in one_type.values()):
+        raise ModelError(f"{one_type.name} must stay active: f is defined on disjoint sets only")
+
+
+def _refuse_rescaled(block: KSubmodularObjectiveData) -> None:
+    owner = block
+    while owner is not None:
+        factors = getattr(owner, "component_scaling_factor_map", None) or {}
+        for variable in (part(block, "eta"), *variables_of(block)) if factors else ():
+            if factors.get(variable, 1) != 1:
+                raise ModelError(
+                    f"{variable.name} was scaled, so it no longer means what the block {block.name} takes it for. "
+                    "Scale the oracle instead, as in 0.1 * oracle."
+                )
+        owner = owner.parent_block()
+
+
+def _is_plain_one_type(row: Any, variables: list[Any]) -> bool:
+    """Whether the row is still `sum of the variables <= 1`, without the cost of collecting its terms."""
+    if type(row.expr) is not InequalityExpression or type(row.expr.args[1]) is not int or row.expr.args[1] != 1:
+        return False
+    total = row.expr.args[0]
+    terms = total.args if type(total) is LinearExpression else [total]
+    return len(terms) == len(variables) and all(map(operator.is_, terms, variables))
+
+
+def _require_one_type(row: Any, variables: list[Any]) -> None:
+    """An edited row may ask for more than one type at most, but not for less."""
+    linear = generate_standard_repn(row.body, quadratic=False)
+    terms = {id(variable): a for variable, a in zip(linear.linear_vars, linear.linear_coefs, strict=True)}
+    own = [terms.pop(id(variable), 0) for variable in variables if not variable.fixed]
+    others = [(terms[id(variable)], variable) for variable in linear.linear_vars if id(variable) in terms]
+    needed = 2 - sum(round(variable.value) for variable in variables if variable.fixed)
+    for sign, limit in ((1, row.ub), (-1, row.lb)):
+        ends = [(sign * a, variable.lb if sign * a > 0 else variable.ub) for a, variable in others]
+        if limit is not None and all(end is not None for _, end in ends):
+            ranked = sorted(sign * a for a in own)
+            least = sum(a for place, a in enumerate(ranked) if place < needed or a < 0) + sum(a * b for a, b in ends)
+            if least + sign * linear.constant > sign * limit:
+                return
+    if 0 < needed <= len(own):
+        raise ModelError(f"{row.name} must not allow two types: f is defined on disjoint sets only")
+
+
+def _edited_one_type_rows(block: KSubmodularObjectiveData) -> Iterator[Any]:
+    variables, k = variables_of(block), function_of(block).k
+    for element, row in enumerate(part(block, "one_type").values()):
+        if not _is_plain_one_type(row, own := variables[element * k : (element + 1) * k]):
+            _require_one_type(row, own)
+            yield row
+
+
+def users_rows(model: Any, blocks: list[KSubmodularObjectiveData]) -> Iterator[tuple[Any, bool]]:
+    """Every active row that a block does not imply, and whether it stands among a relaxed block's cuts."""
+    one_types = {id(part(block, "one_type")): block for block in blocks}
+    guards = {id(part(block, "guard")) for block in blocks if has_intact_guard(block)}
+    cuts = {id(part(block, "cuts")) for block in blocks if is_relaxed(block)}
+    for component in model.component_objects(pyo.Constraint, active=True):
+        if id(component) in one_types:
+            yield from ((row, False) for row in _edited_one_type_rows(one_types[id(component)]))
+        elif id(component) not in guards:
+            yield from ((row, id(component) in cuts) for row in component.values() if row.active)
+
+
+def has_intact_guard(block: KSubmodularObjectiveData) -> bool:
+    guard = part(block, "guard")
+    if guard is None or guard.is_indexed():
+        return False
+    return any(type(leaf) is GuardParam for leaf in identify_mutable_parameters(guard.expr))
 
 
 def x_bounds(block: KSubmodularObjectiveData) -> list[tuple[float, float]]:

@@ -2,10 +2,8 @@
 
 import ctypes
 import functools
-import hashlib
 import types as python_types
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
@@ -13,13 +11,15 @@ from llvmlite import ir
 from numba.core import types
 from numba.extending import intrinsic
 
+from .. import forking
+from .frozen import fingerprint, is_own_code, renewed
 from .struct import Struct, address_of, type_of
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Sums may be reordered, which lets them vectorize. Infinities keep their meaning.
 _OPTIONS = {"error_model": "numpy", "fastmath": {"reassoc", "contract", "nsz"}}
-_COMPILED_FOLDERS = ("native", "kernels", "methods/search")
+_made: dict[tuple[Any, Any], Any] = {}  # kept for good, since running searches hold the addresses
 
 
 def compiled(function: Function) -> Function:
@@ -27,25 +27,32 @@ def compiled(function: Function) -> Function:
     return numba.njit(function, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)
 
 
-@functools.cache
-def _source_digest() -> str:
-    package = Path(__file__).parent.parent
-    files = sorted(file for folder in _COMPILED_FOLDERS for file in (package / folder).glob("*.py"))
-    return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()[:10]
-
-
-@functools.cache
 def machine_code(function: Any, signature: Any) -> Any:
-    """The C function for `function`, from the disk cache if it is there."""
+    """The C function for `function`, with the values that its globals have now."""
     source = getattr(function, "py_func", function)
+    is_ours = is_own_code(source)
+    key = (source, signature) if is_ours else (fingerprint(source), signature)
+    if key not in _made:
+        with forking.held_back():
+            if key not in _made:
+                _made[key] = _compile_ours(source, signature) if is_ours else _compile_users(source, signature)
+    return _made[key]
+
+
+def _compile_ours(source: Any, signature: Any) -> Any:
     # numba invalidates its cache on changes to the function's own file, not to the files of those it
-    # calls. It names cache files after the function, so the digest goes into the name.
+    # calls. It names cache files after the function, so the fingerprint goes into the name.
     copy = python_types.FunctionType(source.__code__, source.__globals__, closure=source.__closure__)
-    copy.__qualname__ = f"{source.__qualname__}_{_source_digest()}"
+    copy.__qualname__ = f"{source.__qualname__}_{fingerprint(source)[:10]}"
     try:
         return numba.cfunc(signature, cache=True, **_OPTIONS)(copy)
     except (RuntimeError, OSError):  # nowhere to write a cache, or no source file to key it on
         return numba.cfunc(signature, **_OPTIONS)(copy)
+
+
+def _compile_users(source: Any, signature: Any) -> Any:
+    """Never from the disk: numba freezes globals into the code, and the next run may have others."""
+    return numba.cfunc(signature, **_OPTIONS)(renewed(source))
 
 
 def bind(function: Callable[..., int], struct: Struct) -> Callable[[int], int]:

@@ -41,7 +41,7 @@ class Observations:
 
     def __init__(self, codes: Ints, weight: Ints | None = None) -> None:
         codes = np.ascontiguousarray(codes, dtype=np.min_scalar_type(codes.max(initial=0)))
-        rows = codes.view(f"V{codes.strides[0]}").ravel() if codes.shape[1] else np.zeros(len(codes))
+        rows = codes.view(f"V{codes[0].nbytes}").ravel() if codes.shape[1] else np.zeros(len(codes))
         _, first, group = np.unique(rows, return_index=True, return_inverse=True)
         self.codes, self.weight = codes[first], np.bincount(group, weight).astype(np.int64)
         self._bins = int(codes.max(initial=0)) + 1

@@ -1,14 +1,12 @@
 """What the cut methods need of a MIP solver."""
 
 import math
-from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from enum import Enum, auto
-from typing import Any, ClassVar, NamedTuple, Protocol
+from typing import ClassVar, NamedTuple, Protocol
 
 from ..arrays import Floats, Ints
-from ..errors import SolverError
-from ..problem import LinearModel
+from ..linear import LinearModel
 from ..run import Settings
 
 
@@ -24,15 +22,22 @@ class Ending(Enum):
     OPTIMAL = auto()
     INFEASIBLE = auto()
     UNBOUNDED = auto()  # or infeasible, where the solver cannot tell
-    LIMIT = auto()
+    TIME = auto()
+    LIMIT = auto()  # any other that the user's options set
+    TROUBLE = auto()  # with its numbers
 
 
 @dataclass
 class Outcome:
     ending: Ending
+    reason: str  # the solver's own word for it
     bound: float = math.inf
     points: list[Floats] = field(default_factory=list)  # the best first
     nodes: int = 0
+
+    @property
+    def has_bound(self) -> bool:
+        return self.ending in (Ending.OPTIMAL, Ending.TIME, Ending.LIMIT)
 
 
 class LazyCuts(Protocol):
@@ -52,6 +57,7 @@ class Solver:
     name: str
     has_lazy_cuts: ClassVar[bool] = False
     is_interruptible: ClassVar[bool] = True
+    own_seconds = math.inf  # a time limit among the user's options
 
     def __init__(self, model: LinearModel, settings: Settings) -> None:
         # Written during a solve, and read from another thread.
@@ -74,21 +80,3 @@ class Solver:
 
 def finite_or_none(bound: float) -> float | None:
     return float(bound) if math.isfinite(bound) else None
-
-
-def apply_options(solver: str, options: Mapping[str, Any], setter: Callable[[str, Any], Any]) -> None:
-    for name, value in options.items():
-        try:
-            setter(name, value)
-        except SolverError:
-            raise
-        except Exception as error:
-            raise SolverError(f"{solver} does not accept the option {name!r} = {value!r}: {error}") from error
-
-
-def refused_option(name: str, why: str) -> SolverError:
-    return SolverError(f"the solver option {name!r} is refused: {why}, and a wrong answer could be called optimal")
-
-
-DISABLES_CUTS = "it would switch off or undermine the lazy cuts"
-CUTS_OFF = "it would discard solutions or integrality in the rescaled master problem"

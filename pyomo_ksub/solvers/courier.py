@@ -30,6 +30,7 @@ class Courier:
         self._requests: queue.SimpleQueue[Callable[[], Any] | None] = queue.SimpleQueue()
         self._replies: queue.SimpleQueue[Any] = queue.SimpleQueue()
         self._abandoned = False
+        self.seconds = 0.0  # what the latest solve was given
         self._lazy: Any = None
         self.separates_fractional = False
         # One thread for all solves, since HiGHS ties its workers to the thread that first ran it.
@@ -68,6 +69,7 @@ class Courier:
         self, start: Floats | None, gap: float, seconds: float, lazy: LazyCuts | None, watch: Callable[[], None]
     ) -> Outcome:
         """`watch` runs between callbacks, and at least 30 times a second. It raises to stop the solve."""
+        self.seconds = seconds
         if not self._solver.is_interruptible:
             return self._solver.solve(start, gap, seconds, lazy)
         outcome: Future[Outcome] = Future()

@@ -10,9 +10,10 @@ from gurobipy import GRB
 
 from ..arrays import Floats
 from ..errors import SolverError
-from ..problem import LinearModel
+from ..linear import LinearModel
 from ..run import Settings
-from .base import CUTS_OFF, DISABLES_CUTS, Ending, LazyCuts, Outcome, Row, Solver, apply_options, refused_option
+from .base import Ending, LazyCuts, Outcome, Row, Solver
+from .options import apply_options, plain_name
 
 _BUNDLED_LIMIT = 2000
 _DEFAULTS = {"MIPGap": 0.0, "FeasibilityTol": 1e-9, "IntFeasTol": 1e-9, "OptimalityTol": 1e-9}
@@ -21,7 +22,11 @@ _ENDINGS = {
     GRB.INFEASIBLE: Ending.INFEASIBLE,
     GRB.UNBOUNDED: Ending.UNBOUNDED,
     GRB.INF_OR_UNBD: Ending.UNBOUNDED,
+    GRB.TIME_LIMIT: Ending.TIME,
+    GRB.NUMERIC: Ending.TROUBLE,
+    GRB.SUBOPTIMAL: Ending.TROUBLE,
 }
+_STATUS_NAMES = {getattr(GRB.Status, name): name for name in dir(GRB.Status) if name.isupper()}
 
 
 def _quiet_environment() -> Any:
@@ -60,19 +65,15 @@ class Gurobi(Solver):
         for sense, side in (("<", model.row_upper), (">", model.row_lower)):
             if (rows := np.isfinite(side)).any():
                 native.addMConstr(model.matrix[rows], columns, sense, side[rows])
-        self._given = {name.replace("_", "").lower() for name in settings.solver_options}
+        self._given = set(map(plain_name, settings.solver_options))
         options = _DEFAULTS | {"Threads": settings.threads or 0} | dict(settings.solver_options)
         apply_options("Gurobi", options, self._set)
-        self._own_seconds = native.Params.TimeLimit
+        self.own_seconds = native.Params.TimeLimit
         self._stop = False
         self._error: BaseException | None = None
 
     def _set(self, name: str, value: Any) -> None:
-        plain = name.replace("_", "").lower()
-        if plain == "lazyconstraints" and not float(value):
-            raise refused_option(name, DISABLES_CUTS)
-        if plain == "cutoff":
-            raise refused_option(name, CUTS_OFF)
+        plain = plain_name(name)
         if not plain.isalnum() or self._model.getParamInfo(plain) is None:
             raise ValueError("there is no such parameter")
         self._model.setParam(plain, value)
@@ -115,7 +116,7 @@ class Gurobi(Solver):
     def solve(self, start: Floats | None, gap: float, seconds: float, lazy: LazyCuts | None) -> Outcome:
         model = self._model
         model.Params.LazyConstraints = int(lazy is not None)
-        model.Params.TimeLimit = min(seconds, self._own_seconds)
+        model.Params.TimeLimit = min(seconds, self.own_seconds)
         if "mipgapabs" not in self._given:
             model.Params.MIPGapAbs = gap
         if start is not None:
@@ -138,9 +139,11 @@ class Gurobi(Solver):
 
     def _outcome(self) -> Outcome:
         model = self._model
-        outcome = Outcome(_ENDINGS.get(model.Status, Ending.LIMIT), nodes=int(model.NodeCount))
-        if outcome.ending in (Ending.OPTIMAL, Ending.LIMIT):
-            outcome.bound = getattr(model, "ObjBound", math.inf) if model.Status != GRB.NUMERIC else math.inf
+        outcome = Outcome(
+            _ENDINGS.get(model.Status, Ending.LIMIT), _STATUS_NAMES[model.Status], nodes=int(model.NodeCount)
+        )
+        if outcome.has_bound:
+            outcome.bound = getattr(model, "ObjBound", math.inf)
             for number in range(min(model.SolCount, 4)):
                 model.Params.SolutionNumber = number
                 outcome.points.append(np.array(model.getAttr("PoolNX", self._variables)))

@@ -7,9 +7,10 @@ import numpy as np
 
 from ..arrays import Floats
 from ..errors import SolverError
-from ..problem import LinearModel
+from ..linear import LinearModel
 from ..run import Settings
-from .base import CUTS_OFF, Ending, LazyCuts, Outcome, Row, Solver, apply_options, refused_option
+from .base import Ending, LazyCuts, Outcome, Row, Solver
+from .options import apply_options
 
 _Status = highspy.HighsModelStatus
 _DEFAULTS = {
@@ -27,11 +28,13 @@ _ENDINGS = {
     _Status.kInfeasible: Ending.INFEASIBLE,
     _Status.kUnbounded: Ending.UNBOUNDED,
     _Status.kUnboundedOrInfeasible: Ending.UNBOUNDED,
-    _Status.kTimeLimit: Ending.LIMIT,
+    _Status.kTimeLimit: Ending.TIME,
     _Status.kIterationLimit: Ending.LIMIT,
     _Status.kSolutionLimit: Ending.LIMIT,
     _Status.kObjectiveTarget: Ending.LIMIT,
     _Status.kInterrupt: Ending.LIMIT,
+    _Status.kUnknown: Ending.TROUBLE,
+    _Status.kSolveError: Ending.TROUBLE,
 }
 
 
@@ -43,13 +46,15 @@ class Highs(Solver):
         self._highs = highs = highspy.Highs()
         self._options, self._stop = settings.solver_options, False
         threads = {"threads": settings.threads} if settings.threads else {}
-        apply_options("HiGHS", _DEFAULTS | threads | dict(self._options), self._set)
+        presolve = {"presolve": "off"} if settings.cautious else {}
+        apply_options("HiGHS", _DEFAULTS | threads | presolve | dict(self._options), self._set)
+        self.own_seconds = float(self._options.get("time_limit", np.inf))
         for name in {f"mip_heuristic_run_{heuristic}" for heuristic in _COSTLY_HEURISTICS} - {*self._options}:
             highs.setOptionValue(name, False)
         self._columns, self._is_mip = len(model.lower), bool(model.integer.any())
         every, matrix = np.arange(self._columns, dtype=np.int32), model.matrix
-        highs.addVars(self._columns, model.lower, model.upper)
-        highs.changeColsCost(self._columns, every, model.objective)
+        self._require(highs.addVars(self._columns, model.lower, model.upper))
+        self._require(highs.changeColsCost(self._columns, every, model.objective))
         highs.changeColsIntegrality(self._columns, every, model.integer.astype(np.uint8))
         highs.changeObjectiveSense(highspy.ObjSense.kMaximize)
         sides = (matrix.shape[0], model.row_lower, model.row_upper)
@@ -59,11 +64,9 @@ class Highs(Solver):
     @staticmethod
     def _require(status: Any) -> None:
         if status == highspy.HighsStatus.kError:
-            raise SolverError("HiGHS rejected a row; its coefficients may span too many orders of magnitude")
+            raise SolverError("HiGHS rejected the model; its numbers may span too many orders of magnitude")
 
     def _set(self, name: str, value: Any) -> None:
-        if name in ("objective_bound", "solve_relaxation"):
-            raise refused_option(name, CUTS_OFF)
         if self._highs.setOptionValue(name, value) == highspy.HighsStatus.kError:
             raise ValueError("unknown name or invalid value")
 
@@ -85,7 +88,7 @@ class Highs(Solver):
 
     def solve(self, start: Floats | None, gap: float, seconds: float, lazy: LazyCuts | None) -> Outcome:
         highs = self._highs
-        highs.setOptionValue("time_limit", min(seconds, float(self._options.get("time_limit", seconds))))
+        highs.setOptionValue("time_limit", min(seconds, self.own_seconds))
         highs.setOptionValue("mip_abs_gap", float(self._options.get("mip_abs_gap", gap)))
         if start is not None:
             highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
@@ -93,8 +96,8 @@ class Highs(Solver):
         status, info = highs.getModelStatus(), highs.getInfo()
         if status not in _ENDINGS:
             raise SolverError(f"HiGHS failed: {highs.modelStatusToString(status)}")
-        outcome = Outcome(_ENDINGS[status], nodes=max(info.mip_node_count, 0))
-        if outcome.ending in (Ending.OPTIMAL, Ending.LIMIT):
+        outcome = Outcome(_ENDINGS[status], highs.modelStatusToString(status), nodes=max(info.mip_node_count, 0))
+        if outcome.has_bound:
             if self._is_mip or outcome.ending is Ending.OPTIMAL:
                 outcome.bound = info.mip_dual_bound if self._is_mip else info.objective_function_value
             if info.primal_solution_status == highspy.kSolutionStatusFeasible:

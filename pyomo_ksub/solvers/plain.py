@@ -1,45 +1,87 @@
-"""Small side problems without cuts, on the HiGHS that ships inside scipy."""
-
-import warnings
+"""Side problems without cuts. A solver proposes; the point is checked here, and "infeasible" is asked twice."""
 
 import numpy as np
 
 from ..arrays import Floats
 from ..errors import SolverError
-from ..problem import LinearModel
-from ..run import Clock, OutOfTime, Unbounded
+from ..linear import LinearModel
+from ..presolve import Contradiction, presolve_linear
+from ..run import Clock, OutOfTime, Settings
+from ..units import adopt_units
+from . import registry
+from .base import Ending, Outcome
+from .scaled import Scaled
+
+_SETTINGS = Settings(solver_options={"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10})
+_LEAK = 1e-9  # of the objective's unit
+_DEEPEST = 200
 
 
-def solve_linear(model: LinearModel, clock: Clock) -> Floats | None:
-    """An optimal solution, or None if there is no solution."""
-    from scipy.optimize import Bounds, LinearConstraint, milp
-
-    if not len(model.lower):
-        return np.empty(0) if (model.row_lower <= 0).all() and (model.row_upper >= 0).all() else None
-    if (model.lower > model.upper).any():
+def solve_linear(model: LinearModel, clock: Clock, depth: int = 0) -> Floats | None:
+    """An optimal solution of a model that has no ray, or None if there is no solution."""
+    try:
+        reduced, recover = presolve_linear(model)
+    except Contradiction:
         return None
-    options = {"mip_rel_gap": 0.0, "time_limit": min(clock.remaining + 0.2, 1e9)}
-    options |= {"mip_abs_gap": 0.0, "mip_feasibility_tolerance": 1e-8, "primal_feasibility_tolerance": 1e-8}
+    values = _solve_reduced(reduced, clock, depth) if len(reduced.lower) else np.empty(0)
+    return None if values is None else recover(values)
 
-    def run() -> "tuple[int, Floats, str]":
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Unrecognized options")  # scipy passes them on all the same
-            answer = milp(
-                -model.objective,
-                constraints=LinearConstraint(model.matrix, model.row_lower, model.row_upper),
-                integrality=model.integer,
-                bounds=Bounds(model.lower, model.upper),
-                options=options,
-            )
-        return answer.status, answer.x, answer.message
 
-    status, values, message = clock.wait_for(run, daemon=True) if model.integer.any() else run()
-    if status == 0:
-        return np.where(model.integer, np.round(values), values) + 0.0
-    if status == 1:
+def _in_own_units(model: LinearModel) -> tuple[Scaled, float]:
+    offset, scale = np.zeros(len(model.lower)), np.ones(len(model.lower))
+    adopt_units(model, model.entries.one_sided(model.row_lower, model.row_upper), offset, scale, ~model.integer)
+    sizes = np.abs(model.objective * scale)
+    unit = max(sizes[sizes > 0].min(), 1e-7 * sizes.max()) if sizes.any() else 1.0
+    return Scaled(model, offset, scale, unit, (), model.integer), unit
+
+
+def _ask(model: LinearModel, clock: Clock) -> Outcome:
+    def run(name: str, settings: Settings) -> Outcome:
+        solver = registry.find(name)(model, settings)
+        try:
+            return solver.solve(None, 0.0, clock.remaining + 0.2, None)
+        finally:
+            solver.close()
+
+    def both() -> Outcome:
+        first = run("highs", _SETTINGS)
+        return first if first.ending in (Ending.OPTIMAL, Ending.TIME) else run("scip", Settings(cautious=True))
+
+    outcome = clock.wait_for(both, daemon=True) if model.integer.any() else both()
+    if outcome.ending is Ending.TIME:
         raise OutOfTime
-    if status == 2:
+    if outcome.ending not in (Ending.OPTIMAL, Ending.INFEASIBLE):
+        raise SolverError(f"HiGHS and SCIP both failed on the linear part of the model: {outcome.reason}")
+    return outcome
+
+
+def _solve_reduced(model: LinearModel, clock: Clock, depth: int) -> Floats | None:
+    scaled, unit = _in_own_units(model)
+    outcome = _ask(scaled.linear, clock)
+    if not outcome.points:
         return None
-    if status == 3 or "unbounded" in message.lower():
-        raise Unbounded
-    raise SolverError(f"HiGHS failed on the linear part of the model: {message}")
+    rough = outcome.points[0]
+    values = np.clip(scaled.unscaled(rough), model.lower, model.upper)
+    if not model.integer.any():
+        return values
+    whole = values[model.integer]
+    exact = solve_linear(model.with_bounds(model.integer, whole, whole), clock)
+    claimed = scaled.linear.objective * rough
+    allowed = unit * (_LEAK + 1e-12 * np.abs(claimed).sum())
+    if exact is not None and model.objective @ exact >= scaled.worth(claimed.sum()) - allowed:
+        return exact
+    # The solver gained from its tolerance, as when a big M lets a closed switch leak. So we branch ourselves.
+    entries, activity = model.entries, model.entries.times(values)
+    missed = np.maximum(activity - model.row_upper, model.row_lower - activity).clip(min=0)
+    blame = entries.column_maxima(np.abs(entries.value) * (missed + 1e-30)[entries.row], 1e-300)
+    column = int(np.argmax(blame * model.integer))
+    return _best_of_branches(model, column, values[column], clock, depth + 1)
+
+
+def _best_of_branches(model: LinearModel, column: int, value: float, clock: Clock, depth: int) -> Floats | None:
+    clock.check()
+    if depth > _DEEPEST:
+        raise SolverError("the numbers in the rows on your own integer variables are beyond the solvers' precision")
+    ranges = [(value, value), (model.lower[column], value - 1), (value + 1, model.upper[column])]
+    answers = [solve_linear(model.with_bounds(column, *bounds), clock, depth) for bounds in ranges]
+    return max((found for found in answers if found is not None), key=model.objective.dot, default=None)

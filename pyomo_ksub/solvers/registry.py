@@ -4,7 +4,11 @@ import importlib
 from typing import Any
 
 from ..errors import SolverError
+from ..run import Settings
 from .base import Solver
+from .interfaces import name_of, options_of, own_interface
+from .options import refuse_unsafe
+from .through_pyomo import ThroughPyomo
 
 # Name: adapter module, its class, the package it needs.
 _NATIVE = {
@@ -36,7 +40,21 @@ def find(solver: Any) -> type[Solver]:
         return gurobi if gurobi.has_full_licence() else _native("scip")
     if isinstance(solver, str) and solver.lower() in _NATIVE:
         return _native(solver.lower())
-    from .through_pyomo import ThroughPyomo, pyomo_solver
-
-    pyomo_solver(solver)
     return ThroughPyomo
+
+
+def require_usable(settings: Settings, lazily: bool) -> None:
+    """Asked before any work, so that the answer does not depend on how easy the model turns out to be."""
+    solver = settings.solver
+    refuse_unsafe(settings.solver_options)
+    if is_auto(solver):
+        return
+    adapter = find(solver)
+    if lazily and not adapter.has_lazy_cuts:
+        raise SolverError(
+            f"method='branch_and_cut' needs lazy callbacks, which the solver {name_of(solver)!r} does not offer here. "
+            "Use solver='scip' or 'gurobi', or method='dcg'."
+        )
+    if adapter is ThroughPyomo:
+        own_interface(solver)
+        refuse_unsafe(options_of(solver))

@@ -11,19 +11,13 @@ from pyscipopt import SCIP_EVENTTYPE, SCIP_PARAMSETTING, SCIP_RESULT, SCIP_STAGE
 
 from ..arrays import Floats
 from ..errors import SolverError
-from ..problem import LinearModel
+from ..linear import LinearModel
 from ..run import Settings
-from .base import DISABLES_CUTS, Ending, LazyCuts, Outcome, Row, Solver, apply_options, finite_or_none, refused_option
+from .base import Ending, LazyCuts, Outcome, Row, Solver, finite_or_none
+from .options import BLIND_TO_CUTS, HANDLER, apply_options
 
-_HANDLER = "ksub"
 _LAST = -4_000_000  # a negative priority lets integrality be enforced first
 _DEFAULTS = {"misc/catchctrlc": False, "numerics/feastol": 1e-8, "numerics/dualfeastol": 1e-8}
-# SCIP cannot see the cuts still to come, so it would find symmetries and independent parts that are not there.
-_BLIND_TO_CUTS = {
-    "misc/usesymmetry": 0,
-    "constraints/components/maxprerounds": 0,
-    "constraints/components/propfreq": -1,
-}
 _FOR_CUTS = {
     "branching/pscost/priority": 10**6,  # strong branching misjudges an LP that still lacks its cuts
     "nodeselection/restartdfs/stdpriority": 10**6,
@@ -33,6 +27,7 @@ _FOR_CUTS = {
 _ENDINGS = {
     "optimal": Ending.OPTIMAL,
     "gaplimit": Ending.OPTIMAL,
+    "timelimit": Ending.TIME,
     "infeasible": Ending.INFEASIBLE,
     "unbounded": Ending.UNBOUNDED,
     "inforunbd": Ending.UNBOUNDED,
@@ -60,7 +55,8 @@ class Scip(Solver):
                 total = self._sum(matrix.indices[span], matrix.data[span])
                 native.addCons(scip.ExprCons(total, lhs=finite_or_none(lower), rhs=finite_or_none(upper)))
         native.includeEventhdlr(_Watcher(self), "ksub_watch", "reports the bound")
-        self._options = settings.solver_options
+        self._options, self._is_cautious = settings.solver_options, settings.cautious
+        self.own_seconds = float(self._options.get("limits/time", math.inf))
         self.error: BaseException | None = None
         self._is_running = False
 
@@ -88,26 +84,23 @@ class Scip(Solver):
     def close(self) -> None:
         self.model.freeProb()
 
-    def _set(self, name: str, value: Any) -> None:
-        if name.startswith(f"constraints/{_HANDLER}/") or value != _BLIND_TO_CUTS.get(name, value):
-            raise refused_option(name, DISABLES_CUTS)
-        self.model.setParam(name, value)
-
     def _configure(self, gap: float, seconds: float, lazy: LazyCuts | None) -> None:
         model = self.model
         model.setSeparating(SCIP_PARAMSETTING.OFF)  # general cuts cost more than they gain on dense rows
         model.setHeuristics(SCIP_PARAMSETTING.FAST)
+        if self._is_cautious:
+            model.setPresolve(SCIP_PARAMSETTING.OFF)
         if lazy is not None:
             model.includeConshdlr(
-                _Handler(self, lazy), _HANDLER, "eta <= f(x)", enfopriority=_LAST, chckpriority=_LAST,
+                _Handler(self, lazy), HANDLER, "eta <= f(x)", enfopriority=_LAST, chckpriority=_LAST,
                 sepafreq=1 if lazy.separates_fractional else -1, needscons=False,
             )  # fmt: skip
             model.setPresolve(SCIP_PARAMSETTING.OFF)
             model.setHeuristics(SCIP_PARAMSETTING.OFF)
             model.setParams(_FOR_CUTS)
-        seconds = min(seconds, float(self._options.get("limits/time", seconds)), 1e20)
-        options = _DEFAULTS | _BLIND_TO_CUTS | {"limits/absgap": gap} | dict(self._options) | {"limits/time": seconds}
-        apply_options("SCIP", options, self._set)
+        seconds = min(seconds, self.own_seconds, 1e20)
+        options = _DEFAULTS | BLIND_TO_CUTS | {"limits/absgap": gap} | dict(self._options) | {"limits/time": seconds}
+        apply_options("SCIP", options, model.setParam)
 
     def solve(self, start: Floats | None, gap: float, seconds: float, lazy: LazyCuts | None) -> Outcome:
         model = self.model
@@ -122,13 +115,17 @@ class Scip(Solver):
         try:
             model.optimizeNogil()
         except Exception as error:
+            if self.error is None and "LP solver" in str(error):
+                return Outcome(Ending.TROUBLE, str(error))
             raise SolverError(f"SCIP failed: {error}") from self.error or error
         finally:
             self._is_running = False
         if self.error is not None:
             raise self.error
-        outcome = Outcome(_ENDINGS.get(model.getStatus(), Ending.LIMIT), nodes=model.getNTotalNodes())
-        if outcome.ending in (Ending.OPTIMAL, Ending.LIMIT):
+        outcome = Outcome(
+            _ENDINGS.get(model.getStatus(), Ending.LIMIT), model.getStatus(), nodes=model.getNTotalNodes()
+        )
+        if outcome.has_bound:
             outcome.bound = model.getDualbound()
             outcome.points = [self.values_at(solution) for solution in model.getSols()[:4]]
         return outcome

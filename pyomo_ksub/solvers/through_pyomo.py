@@ -1,66 +1,53 @@
 """Any MIP solver that Pyomo knows, on a Pyomo model of our own so that the user's stays untouched."""
 
 import math
+import re
 from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.log import LoggingIntercept
+from pyomo.opt import SolverStatus
 from pyomo.opt import TerminationCondition as Termination
 from pyomo.solvers.plugins.solvers.persistent_solver import PersistentSolver
 
 from ..arrays import Floats
 from ..errors import SolverError
-from ..problem import LinearModel
+from ..linear import LinearModel
 from ..run import Settings
 from .base import Ending, LazyCuts, Outcome, Row, Solver, finite_or_none
+from .interfaces import family_of, name_of, options_of, own_interface
+from .options import plain_name
 
 # Most solvers stop at a relative gap of 1e-4, which proves too little.
 _EXACT = {
-    "gurobi": {"MIPGap": 0.0, "FeasibilityTol": 1e-9, "IntFeasTol": 1e-9},
-    "highs": {"mip_rel_gap": 0.0, "mip_abs_gap": 0.0, "mip_feasibility_tolerance": 1e-8},
-    "scip": {"numerics/feastol": 1e-8},
+    "gurobi": {"MIPGap": 0.0, "MIPGapAbs": 0.0, "OptimalityTol": 1e-9, "FeasibilityTol": 1e-9, "IntFeasTol": 1e-9},
+    "highs": {
+        "mip_rel_gap": 0.0,
+        "mip_abs_gap": 0.0,
+        "mip_feasibility_tolerance": 1e-8,
+        "dual_feasibility_tolerance": 1e-9,
+    },
+    "scip": {"numerics/feastol": 1e-8, "numerics/dualfeastol": 1e-8},
     "cplex": {"mip_tolerances_mipgap": 0.0},
     "xpress": {"miprelstop": 0.0},
 }
-_PACKAGES = {"gurobi": "gurobipy", "highs": "highspy", "scip": "pyscipopt", "cplex": "cplex", "xpress": "xpress"}
 _ENDINGS = {
     Termination.optimal: Ending.OPTIMAL,
     Termination.infeasible: Ending.INFEASIBLE,
     Termination.unbounded: Ending.UNBOUNDED,
     Termination.infeasibleOrUnbounded: Ending.UNBOUNDED,
+    Termination.maxTimeLimit: Ending.TIME,
 }
 _FAILURES = (
     Termination.error,
     Termination.solverFailure,
     Termination.internalSolverError,
     Termination.licensingProblems,
+    Termination.invalidProblem,
+    Termination.unknown,
 )
-
-
-def _name_of(solver: Any) -> str:
-    return solver if isinstance(solver, str) else str(getattr(solver, "name", None) or type(solver).__name__)
-
-
-def _entry_for(name: str, table: dict[str, Any]) -> Any:
-    return next((entry for family, entry in table.items() if family in name.lower()), None)
-
-
-def pyomo_solver(solver: Any) -> Any:
-    name = _name_of(solver)
-    with LoggingIntercept(module="pyomo.opt"):
-        interface = pyo.SolverFactory(solver) if isinstance(solver, str) else solver
-    if name == "ksub" or not (isinstance(solver, str) or hasattr(interface, "solve")):
-        raise SolverError(f"solver must be the name of a MIP solver or a Pyomo solver object, not {solver!r}")
-    try:
-        available = interface.available(exception_flag=False)
-    except TypeError:
-        raise SolverError(f"make the solver {name!r} with pyomo.environ.SolverFactory") from None
-    if not available:
-        package = _entry_for(name, _PACKAGES)
-        how = f"Install it with: pip install {package}" if package else "Install it and put it on the PATH"
-        raise SolverError(f"the solver {name!r} is not installed or not known to Pyomo. {how}. Or use solver='scip'.")
-    return interface
+_TIME_OPTIONS = ("timelimit", "limits/time", "tmlim", "sec", "seconds")
 
 
 class ThroughPyomo(Solver):
@@ -68,9 +55,17 @@ class ThroughPyomo(Solver):
 
     def __init__(self, model: LinearModel, settings: Settings) -> None:
         super().__init__(model, settings)
-        self.name, self._interface = _name_of(settings.solver), pyomo_solver(settings.solver)
-        self._own_options = dict(self._interface.options)
-        self._options = (_entry_for(self.name, _EXACT) or {}) | self._own_options | dict(settings.solver_options)
+        self.name, self._interface = name_of(settings.solver), own_interface(settings.solver)
+        self._family = family_of(self._interface)
+        given = options_of(settings.solver) | dict(settings.solver_options)
+        named = set(map(plain_name, given))
+        self._options = {
+            k: v for k, v in _EXACT.get(self._family or "", {}).items() if plain_name(k) not in named
+        } | given
+        self._limits = [name for name in given if re.search("limit|max|stop", name, re.IGNORECASE)]
+        own_times = [self._options.pop(name) for name in given if plain_name(name) in _TIME_OPTIONS]
+        own_times.append(getattr(getattr(settings.solver, "config", None), "time_limit", None))
+        self.own_seconds = min([math.inf, *(float(seconds) for seconds in own_times if seconds is not None)])
         self._model = master = pyo.ConcreteModel()
         master.v = pyo.Var(range(len(model.lower)))
         self._variables = list(master.v.values())
@@ -105,14 +100,10 @@ class ThroughPyomo(Solver):
             self._interface.add_constraint(added)
 
     def solve(self, start: Floats | None, gap: float, seconds: float, lazy: LazyCuts | None) -> Outcome:
-        results = self._run(seconds)
-        termination = results.solver.termination_condition
-        if termination == Termination.userInterrupt:
-            raise KeyboardInterrupt
-        if termination in _FAILURES:
-            raise SolverError(f"the solver {self.name!r} failed: {termination}")
-        outcome = Outcome(_ENDINGS.get(termination, Ending.LIMIT))
-        if outcome.ending in (Ending.OPTIMAL, Ending.LIMIT) and len(results.solution):
+        results = self._run(min(seconds, self.own_seconds))
+        outcome = self._ending(results.solver.termination_condition)
+        if outcome.has_bound and len(results.solution):
+            results.solver.status = SolverStatus.ok  # or Pyomo refuses to load the point
             with LoggingIntercept(module="pyomo.core"):
                 self._model.solutions.load_from(results)
             values = np.array([variable.value for variable in self._variables], dtype=float)
@@ -120,18 +111,27 @@ class ThroughPyomo(Solver):
         outcome.bound = self._bound(results, outcome)
         return outcome
 
+    def _ending(self, termination: Any) -> Outcome:
+        if termination in (Termination.userInterrupt, Termination.resourceInterrupt):
+            raise KeyboardInterrupt
+        if termination in _ENDINGS:
+            return Outcome(_ENDINGS[termination], str(termination))
+        # The interfaces report a limit that they do not know as an error.
+        if termination in _FAILURES and not (self._limits and termination in (Termination.error, Termination.unknown)):
+            raise SolverError(f"the solver {self.name!r} failed: {termination}")
+        return Outcome(Ending.LIMIT, " or ".join(self._limits) or str(termination))
+
     def _run(self, seconds: float) -> Any:
-        interface, options = self._interface, dict(self._options)
-        limit = {} if math.isinf(seconds) else {"timelimit": max(math.ceil(seconds), 1)}
-        if limit and "gurobi" in self.name.lower():  # its legacy interfaces ignore timelimit
-            options.setdefault("TimeLimit", seconds)
+        options, limit = dict(self._options), {}
+        if math.isfinite(seconds):
+            limit = {"timelimit": seconds if self._family else max(math.ceil(seconds), 1)}
+            if self._family == "gurobi":  # its legacy interfaces ignore timelimit
+                options["TimeLimit"] = seconds
         try:
-            return interface.solve(self._model, load_solutions=False, options=options, **limit)
+            with LoggingIntercept(module="pyomo.contrib"):
+                return self._interface.solve(self._model, load_solutions=False, options=options, **limit)
         except Exception as error:
             raise SolverError(f"the solver {self.name!r} failed: {error}") from error
-        finally:  # some interfaces keep the options of a call, and the object may be the user's
-            for name in set(interface.options) - set(self._own_options):
-                del interface.options[name]
 
     def _bound(self, results: Any, outcome: Outcome) -> float:
         """Interfaces differ in which of the two they call the upper bound, so the larger is taken."""

@@ -59,7 +59,8 @@ class Search:
                 self.evaluator.require_value(
                     tuple(findings.picks.tolist()), self.evaluator.empty_value + findings.growth
                 )
-                run.offer(run.point([findings.picks]))
+                run.offer(point := run.point([findings.picks]))
+            self._discarded = max(self._discarded, run.worth(point))  # in case the run has refused it
         self._discarded = max(self._discarded, findings.discarded)
         run.prove(max(open_bound, self._discarded, run.best))
 
@@ -166,4 +167,5 @@ class Search:
         frontier.longest_slice = _LOCAL_SLICE if pool.in_process else _REMOTE_SLICE
         pool.drive(frontier, [function, pool.share(self.plan)], self._check)
         if frontier.loss is not None:
+            self.run.reason = "part of the search was lost with its workers"
             _log.warning("Part of the search was lost with its workers (%r). Its bound is kept.", frontier.loss)

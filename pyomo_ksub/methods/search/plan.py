@@ -148,7 +148,7 @@ def new_tree(plan: Plan, kernel: Ints, one_gain_at_a_time: bool) -> Tree:
         best_picks=by_depth(dtype=np.int64),
         # A tiny gap saves no time, so it is not used up, and the bound then prints as the objective does.
         relative_gap=plan.gap.relative / (100 if plan.gap.relative <= 1e-6 else 1),
-        absolute_gap=plan.gap.absolute,
+        absolute_gap=plan.gap.absolute - 0.99 * plan.gap.precision,
     )
     tree.slack[0], tree.earned[0] = model.limit, model.constant
     return tree

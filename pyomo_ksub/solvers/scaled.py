@@ -1,0 +1,87 @@
+"""A model as a MIP solver should get it: in units of ordinary size, and never tighter than the true one.
+
+Solvers have absolute tolerances and drop tiny entries. So whatever they would lose is taken out here, in the
+direction that keeps every feasible point. Their points may then be slightly infeasible, and must be checked.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Flags, Floats
+from ..linear import ROUNDING, Entries, LinearModel, least_activity, most_activity, whole_rows
+from ..verification import too_wide
+
+_TINY = 1e-7
+_HARMLESS = 1e-5  # the most that a dropped entry may add to a row
+_LARGEST = 1e9
+_MARGIN = 1e-6  # far above any solver's tolerance
+_SMALL_WHOLE = 1e4
+_BIGGEST_M = 1e5
+
+
+class Scaled:
+    def __init__(
+        self, model: LinearModel, offset: Floats, scale: Floats, unit: float, names: Sequence[Any], is_exact: Flags
+    ) -> None:
+        """`is_exact` marks the columns whose values we can check, so that rows on them alone can get a margin."""
+        self._offset, self._scale, self._integer = offset, scale, model.integer
+        lower, upper = self.scaled(model.lower), self.scaled(model.upper)
+        lower[lower < -1e15], upper[upper > 1e15] = -np.inf, np.inf
+        entries = model.entries.with_values(model.entries.value * scale[model.entries.column])
+        reach = np.maximum(np.abs(lower), np.abs(upper))
+        whole = whole_rows(entries, model.integer)
+        divisor, is_swamped = _divisors(entries, model.integer, whole, reach, names)
+        entries = entries.with_values(entries.value / divisor[entries.row])
+        tiny = np.abs(entries.value) < 0.99 * _TINY
+        tiny |= is_swamped
+        margin = np.where(entries.rows_with(~is_exact), 0.0, _MARGIN)
+        margin[whole] = np.where(divisor == 1, 0.0, np.minimum(_MARGIN, 0.4 / divisor))[whole]
+        margin += (model.leeway + ROUNDING * model.entries.size_at(offset)) / divisor * ~whole
+        margin[margin < 1e-10] = 0.0  # keeps equalities, since no solver is that exact
+        shift, dropped = model.entries.times(offset), entries.where(tiny)
+        self.linear = LinearModel(
+            objective=model.objective * scale / unit * (lower < upper),
+            lower=lower,
+            upper=upper,
+            integer=model.integer,
+            matrix=entries.where(~tiny).as_matrix(),
+            row_lower=(model.row_lower - shift) / divisor - margin - most_activity(dropped, lower, upper)[0],
+            row_upper=(model.row_upper - shift) / divisor + margin - least_activity(dropped, lower, upper)[0],
+            leeway=np.zeros(len(shift)),
+        )
+        self._unit = unit
+        self._origin = float(model.objective @ np.where(lower < upper, offset, model.lower))
+
+    def scaled(self, values: Floats) -> Floats:
+        return (values - self._offset) / self._scale
+
+    def unscaled(self, scaled: Floats) -> Floats:
+        scaled = scaled[: len(self._scale)]
+        return np.where(self._integer, np.round(scaled) + 0.0, self._offset + self._scale * scaled)
+
+    def worth(self, scaled_objective: float) -> float:
+        return self._origin + self._unit * scaled_objective
+
+
+def _divisors(
+    entries: Entries, integer: Flags, whole: Flags, reach: Floats, names: Sequence[Any]
+) -> tuple[Floats, Flags]:
+    """A row is measured by its continuous terms, if it has any, and so that no entry that matters is tiny.
+
+    Also marks the entries that a big M swamps. Solvers give wrong bounds on those, so we enforce them ourselves.
+    """
+    size, is_continuous = np.abs(entries.value), ~integer[entries.column]
+    largest, continuous = entries.row_maxima(size), entries.row_maxima(size * is_continuous)
+    has_big_m = largest > _BIGGEST_M * continuous
+    is_swamped = has_big_m[entries.row] & is_continuous
+    divisor = np.where(has_big_m, largest, continuous)
+    divisor[(whole & (largest <= _SMALL_WHOLE)) | (divisor == 0)] = 1.0
+    for _ in range(2):  # a smaller divisor makes more entries matter
+        matters = (size * reach[entries.column] > _HARMLESS * divisor[entries.row]) & ~is_swamped
+        smallest = entries.row_minima(np.where(matters, size, np.inf))
+        divisor = np.minimum(divisor, smallest / _TINY)
+    for row in np.flatnonzero(largest > _LARGEST * divisor)[:1]:
+        raise too_wide(names[row] if len(names) else "a row on your own variables", smallest[row], largest[row])
+    return divisor, is_swamped
