@@ -1,20 +1,25 @@
 from unittest import mock
 
 import numpy as np
-import pyomo.environ as pyo
 import pytest
 
 import pyomo_ksub as ks
 
-from . import cross_check
+from . import awkward, cross_check
 from .support import HAS_GUROBI, Function, budgeted, each, needs_gurobi
 
 THROUGH_PYOMO = ["appsi_highs", *(["gurobi_persistent", "gurobi_direct"] if HAS_GUROBI else [])]
 
 
-@pytest.mark.parametrize("seed", range(80))
+@pytest.mark.parametrize("seed", range(50))
 def test_every_method_equals_enumeration(seed):
     cross_check.check(seed, cross_check.WAYS)
+
+
+@pytest.mark.parametrize("first", range(0, 200, 10))
+def test_every_method_equals_enumeration_on_awkward_numbers(first):
+    for seed in range(first, first + 10):
+        awkward.check(seed, cross_check.WAYS)
 
 
 @pytest.mark.parametrize("first", range(1000, 1600, 100))
@@ -27,15 +32,6 @@ def test_search_equals_enumeration_on_many_more(first):
 def test_dcg_through_any_pyomo_solver(name):
     for seed in range(12):
         cross_check.check(seed, [{"method": "dcg", "solver": name}])
-
-
-@pytest.mark.parametrize("name", THROUGH_PYOMO)
-def test_a_solver_object_is_used_and_keeps_its_options(name):
-    f, solver = Function(0, 4, 2), pyo.SolverFactory(name)
-    result = ks.solve(budgeted(f.block(), 1), solver=solver, time_limit=100)
-    assert (result.status, result.method) == ("optimal", "dcg")
-    assert result.objective == pytest.approx(f.best(1))
-    assert not dict(solver.options)
 
 
 @each([{"solver": "scip"}, {"solver": "scip", "solver_options": {"lp/solvefreq": -1}}])

@@ -16,13 +16,17 @@ def code_of(page):
     return "\n".join(re.findall(r"```python\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL))
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if code_of(page)], ids=lambda page: page.name)
-def test_a_pages_code_runs_and_prints_what_it_says(page, tmp_path):
-    (script := tmp_path / "page.py").write_text(code := code_of(page), encoding="utf-8")
-    done = subprocess.run([sys.executable, "-X", "utf8", script], cwd=tmp_path, capture_output=True, encoding="utf-8")
+def run_page(page, folder):
+    (script := folder / "page.py").write_text(code := code_of(page), encoding="utf-8")
+    done = subprocess.run([sys.executable, "-X", "utf8", script], cwd=folder, capture_output=True, encoding="utf-8")
     assert done.returncode == 0, done.stderr
     for promised in re.findall(r"print\(.*\)  # (.*)", code):
         assert promised in done.stdout.splitlines()
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if code_of(page)], ids=lambda page: page.name)
+def test_a_pages_code_runs_and_prints_what_it_says(page, tmp_path):
+    run_page(page, tmp_path)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

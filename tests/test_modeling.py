@@ -60,7 +60,8 @@ def test_methods_for_one_block_refuse_other_variables_by_name(way):
     m = budgeted(Function(0, 3, 2).block(), 1)
     m.extra = pyo.Var()
     m.row = pyo.Constraint(expr=m.extra <= m.f.eta)
-    with pytest.raises(ks.ModelError, match="extra"):
+    m.goal = pyo.Objective(expr=m.extra, sense=pyo.maximize)
+    with pytest.raises(ks.ModelError, match="variables of its own"):
         ks.solve(m, **way)
 
 

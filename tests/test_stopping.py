@@ -90,8 +90,16 @@ def test_a_solvers_own_limit_gives_a_valid_bound_and_no_proof(method, solver, op
     oracle = small_entropy(n=25)
     best = ks.solve(budgeted(oracle, 3)).objective
     result = ks.solve(budgeted(oracle, 3), method=method, solver=solver, solver_options=options, time_limit=60)
-    assert result.status == "feasible"
+    assert result.status == "feasible" and solver in result.message
     assert result.objective - 1e-9 <= best < result.bound
+
+
+@pytest.mark.parametrize(
+    "solver, option", [("scip", "limits/time"), ("highs", "time_limit"), ("appsi_highs", "time_limit")]
+)
+def test_a_solvers_own_time_limit_is_a_time_limit(solver, option):
+    result = ks.solve(endless_model(), solver=solver, solver_options={option: 0.01}, time_limit=100)
+    assert (result.status, result.message) == ("time_limit", f"{solver.capitalize()} reached its own time limit.")
 
 
 @pytest.mark.parametrize(
