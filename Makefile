@@ -21,6 +21,7 @@ lint: .venv/.develops
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports
 
 bench: .venv/.develops
 	$(BIN)/python -m benchmarks $(SUITES)

@@ -1,17 +1,18 @@
 """Exact maximization of k-submodular functions in Pyomo."""
 
 import importlib
+import sys
 from typing import TYPE_CHECKING, Any
 
-from .modeling import quick_import as _quick_import  # noqa: F401
-
-# isort: split
-from .checking import OracleReport, Violation, check_oracle
+from . import plugin as _plugin  # registers the solver
 from .errors import DataError, DataWarning, KSubError, ModelError, NotKSubmodularError, OracleError, SolverError
-from .modeling import plugin as _plugin  # noqa: F401  (registers the solver)
+from .function import checking as _checking
+from .function import oracle as _oracle
+from .function.base import CompactModel
+from .function.checking import OracleReport, Violation, check_oracle
+from .function.oracle import Oracle
 from .modeling import relax as _relax  # noqa: F401  (registers the transformation)
 from .modeling.block import KSubmodularObjective
-from .oracle import CompactModel, Oracle
 from .result import Result, Status
 from .solve import solve
 
@@ -40,6 +41,10 @@ __all__ = [
     "plots",
     "solve",
 ]
+
+# Stored pickles name classes by these modules.
+_MOVED = {"checking": _checking, "oracle": _oracle, "oracles.sums": _oracle, "modeling.plugin": _plugin}
+sys.modules.update({f"{__name__}.{name}": module for name, module in _MOVED.items()})
 
 
 def __getattr__(name: str) -> Any:

@@ -6,8 +6,8 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
+from .basics.labels import ordered
 from .errors import DataError
-from .labels import ordered
 from .result import Result
 
 __all__ = ["features", "history", "network", "sensors"]

@@ -1,6 +1,5 @@
 """The entry point: compile the model, choose a method, run it, load the solution."""
 
-import importlib
 import math
 from collections.abc import Mapping
 from dataclasses import replace
@@ -9,20 +8,18 @@ from typing import Any
 
 import numpy as np
 
+from .core.reporting import reporting
+from .core.run import Clock, OutOfTime, Run, Settings
+from .core.verdict import sentence, verdict
 from .errors import ModelError
-from .methods import exhaustive
-from .methods.completion import has_ray
+from .function.remote import RemoteOracle
+from .methods import METHODS, exhaustive
 from .modeling.compile import Compiled, compile_model
 from .modeling.rules import objective_sense
-from .parallel.batches import RemoteOracle
-from .parallel.pool import pool_for
-from .reporting import reporting
+from .parallel.cluster import pool_for
 from .result import Progress, Result, Status
-from .run import Clock, OutOfTime, Run, Settings
 from .solvers import registry
-from .verdict import sentence, verdict
-
-_METHODS = ("auto", "search", "branch_and_cut", "dcg", "greedy", "exhaustive")
+from .solvers.completion import has_ray
 
 
 def solve(
@@ -81,8 +78,8 @@ def solve(
 
 
 def _check_arguments(method: Any, time_limit: Any, rel_gap: Any, threads: Any, options: Any) -> None:
-    if method not in _METHODS:
-        raise ModelError(f"unknown method {method!r}; choose from {', '.join(map(repr, _METHODS))}")
+    if not isinstance(method, str) or method not in METHODS:
+        raise ModelError(f"unknown method {method!r}; choose from {', '.join(map(repr, METHODS))}")
     if time_limit is not None and not (isinstance(time_limit, Real) and float(time_limit) >= 0):
         raise ModelError(f"time_limit must be None or seconds, at least 0, not {time_limit!r}")
     if not (isinstance(rel_gap, Real) and 0 <= float(rel_gap) < 1):
@@ -137,7 +134,7 @@ class _Attempt:
 
     def _apply_method(self, run: Run) -> None:
         run.method = self._method
-        importlib.import_module(f".methods.{self._method}", __package__).solve(run)
+        METHODS[self._method](run)
 
     @staticmethod
     def _confirm(run: Run) -> None:

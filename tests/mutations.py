@@ -10,13 +10,18 @@ import tempfile
 from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
-CUTS, CROSS = "tests/test_cuts.py", "tests/test_cross_check.py"
-SEARCH, RELAXATIONS = "tests/test_search.py -k survives", "tests/test_oracles.py -k relaxations"
+CUTS, CROSS = "tests/function/test_cuts.py", "tests/methods/test_cross_check.py"
+SEARCH, RELAXATIONS = "tests/methods/test_search.py -k survives", "tests/oracles/test_contract.py -k relaxations"
 
 # Name: file, its text, what replaces it, the tests that must notice.
 MUTATIONS = {
-    "no switch term": ("cuts.py", "evaluator.first_gains.copy()", "0 * evaluator.first_gains", CUTS),
-    "xi of 0": ("evaluator.py", "np.fmax(bound, 0.0) if function.monotone else bound", "np.fmax(bound, 0.0)", CUTS),
+    "no switch term": ("function/cuts.py", "evaluator.first_gains.copy()", "0 * evaluator.first_gains", CUTS),
+    "xi of 0": (
+        "function/evaluator.py",
+        "np.fmax(bound, 0.0) if function.monotone else bound",
+        "np.fmax(bound, 0.0)",
+        CUTS,
+    ),
     "Gurobi cut not resent": (
         "solvers/gurobi.py",
         "model.cbLazy(self._inequality(row))",
@@ -41,16 +46,21 @@ MUTATIONS = {
         "0.999 * model.weight * growth +",
         SEARCH,
     ),
-    "first bound too tight": ("methods/selection.py", "return min(unpriced,", "return 0.999 * min(unpriced,", CROSS),
-    "entropy too tight": ("kernels/confusion.py", "scale = mass /", "scale = 1.001 * mass /", RELAXATIONS),
-    "coverage too tight": ("kernels/coverage.py", "return constant", "return 0.999 * constant", RELAXATIONS),
-    "facility too tight": ("kernels/facility.py", "return constant", "return 0.999 * constant", RELAXATIONS),
-    "probabilistic too tight": ("kernels/probabilistic.py", "return constant", "return 0.999 * constant", RELAXATIONS),
+    "first bound too tight": ("core/selection.py", "return min(unpriced,", "return 0.999 * min(unpriced,", CROSS),
+    "entropy too tight": ("oracles/entropy/confusion.py", "scale = mass /", "scale = 1.001 * mass /", RELAXATIONS),
+    "coverage too tight": ("oracles/coverage/kernel.py", "return constant", "return 0.999 * constant", RELAXATIONS),
+    "facility too tight": ("oracles/facility/kernel.py", "return constant", "return 0.999 * constant", RELAXATIONS),
+    "probabilistic too tight": (
+        "oracles/probabilistic/kernel.py",
+        "return constant",
+        "return 0.999 * constant",
+        RELAXATIONS,
+    ),
     "targets merged too freely": (
-        "oracles/coverage.py",
+        "oracles/coverage/definition.py",
         "(weights > 0))",
         "(weights > 0.02))",
-        "tests/test_oracles.py -k differences",
+        "tests/oracles/test_contract.py -k differences",
     ),
 }
 

@@ -35,7 +35,7 @@ def test_links_lead_somewhere(page):
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
-@pytest.mark.parametrize("module", ["pyomo_ksub.oracle", "pyomo_ksub.modeling.block"])
+@pytest.mark.parametrize("module", ["pyomo_ksub.function.oracle", "pyomo_ksub.modeling.block"])
 def test_docstring_examples(module):
     outcome = doctest.testmod(sys.modules[module])
     assert outcome.attempted and not outcome.failed

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from ..arrays import Floats, Ints
+from ..basics.arrays import Floats, Ints
 
 _MOST_WINDOWS = 500
 _MINUTE, _HOUR, _DAY = 60, 3600, 86_400

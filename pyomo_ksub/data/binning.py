@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Ints
+from ..basics.arrays import Ints
 from ..errors import DataError
 from .text import note
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..arrays import Ints
+from ..basics.arrays import Ints
 from ..errors import DataError
 from .reader import read_table
 from .table import Spelling, Table, name_key

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..arrays import Flags
+from ..basics.arrays import Flags
 from ..errors import DataError
 from . import layout
 from .arff import parse_arff

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..arrays import Floats, Ints
+from ..basics.arrays import Floats, Ints
+from ..basics.memory import require_memory
 from ..errors import DataError
-from ..memory import require_memory
 from . import alignment
 from .binning import discretize
 from .reader import read_table

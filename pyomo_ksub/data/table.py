@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..arrays import Flags, Floats
+from ..basics.arrays import Flags, Floats
 from ..errors import DataError
 from . import cells
 from .text import note

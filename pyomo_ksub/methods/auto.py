@@ -2,13 +2,14 @@
 
 import numpy as np
 
+from ..core.run import Run
+from ..core.selection import Selection, as_selection
 from ..errors import TooLarge
-from ..run import Run
 from ..solvers import registry
-from . import branch_and_cut, dcg, search
-from .formulation import compact_model_of
-from .greedy import Greedy
-from .selection import Selection, as_selection
+from . import search
+from .cutting import branch_and_cut, dcg
+from .cutting.formulation import compact_model_of
+from .heuristics.lazy_greedy import Greedy
 
 _MANY_PICKS = 25
 _MANY_HARD_ROWS = 12

@@ -5,12 +5,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..basics.arrays import Floats, Ints
+from ..core.problem import Block
+from ..core.run import Run
 from ..errors import TooLarge
-from ..evaluator import as_key
-from ..problem import Block
-from ..run import Run
-from .completion import Completion
+from ..function.evaluator import as_key
+from ..solvers.completion import Completion
 
 MOST_SELECTIONS = 20_000_000
 _AT_ONCE = 256

@@ -10,14 +10,14 @@ from pyomo.core.base.block import Block, BlockData, IndexedBlock, ScalarBlock
 from pyomo.core.base.indexed_component import normalize_index
 from pyomo.core.base.param import ScalarParam
 
-from .. import cuts
-from ..arrays import Floats
+from ..basics.arrays import Floats
+from ..basics.labels import Labels
+from ..basics.memory import require_memory
+from ..core.tolerances import MIP_PRECISION
 from ..errors import ModelError, TooLarge
-from ..evaluator import Evaluator
-from ..function import Function, declare
-from ..labels import Labels
-from ..memory import require_memory
-from ..tolerances import MIP_PRECISION
+from ..function import cuts
+from ..function.declared import Function, declare
+from ..function.evaluator import Evaluator
 
 _BYTES_PER_VARIABLE = 1000  # with its share of the rows
 

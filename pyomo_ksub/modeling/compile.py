@@ -12,10 +12,10 @@ from pyomo.core.expr.visitor import replace_expressions
 from pyomo.repn import generate_standard_repn
 from scipy import sparse
 
-from ..arrays import Floats
+from ..basics.arrays import Floats
+from ..core.linear import ROUNDING, LinearModel
+from ..core.problem import Block, Problem
 from ..errors import ModelError
-from ..linear import ROUNDING, LinearModel
-from ..problem import Block, Problem
 from . import rules
 from .block import KSubmodularObjectiveData, function_of, part, variables_of
 

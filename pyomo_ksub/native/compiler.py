@@ -11,7 +11,7 @@ from llvmlite import ir
 from numba.core import types
 from numba.extending import intrinsic
 
-from .. import forking
+from ..basics import forking
 from .frozen import fingerprint, is_own_code, renewed
 from .struct import Struct, address_of, type_of
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numba.core import types
 
-from ..arrays import Floats, Ints
+from ..basics.arrays import Floats, Ints
 from .compiler import machine_code
 from .struct import Struct, address_of, type_of
 

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Flags, Floats, Ints
+from ..basics.arrays import Flags, Floats, Ints
 from ..errors import DataError, KSet
-from ..oracle import Oracle
+from ..function.oracle import Oracle
 
 GroundSet = Iterable[Hashable] | None
 Types = int | Iterable[Hashable] | None

@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..arrays import NO_PAIRS, Floats, Ints
+from ..basics.arrays import NO_PAIRS, Floats, Ints
 from ..errors import DataError
 from .built_in import BuiltIn, GroundSet, Types, as_numbers
-from .entropy import Observations, as_codes
-from .gaussian import LogDeterminant
+from .entropy.definition import Observations, as_codes
+from .gaussian.definition import LogDeterminant
 
 if TYPE_CHECKING:
     from ..native import Kernel
@@ -41,9 +41,11 @@ class _FeatureScore(BuiltIn):
         return self._joint.gains(chosen // len(self.types), features)[place] - self._cost.ravel()[candidates]
 
     def kernel(self, pairs: Ints, depth: int) -> "Kernel":
-        from ..kernels import sums
+        from ..function import sum_kernel
 
-        return sums.build([(1.0, self._joint.kernel(pairs // len(self.types), depth))], -self._cost.ravel()[pairs])
+        return sum_kernel.build(
+            [(1.0, self._joint.kernel(pairs // len(self.types), depth))], -self._cost.ravel()[pairs]
+        )
 
     def _last_gains(self) -> Floats:
         """Each feature's entropy given all the others."""

@@ -1,8 +1,8 @@
-"""A Dask cluster as a pool."""
+"""A user's executor as a pool: a Dask cluster, or one of `concurrent.futures`."""
 
 import time
 import warnings
-from concurrent.futures import Future
+from concurrent.futures import Executor, Future
 from typing import Any
 
 from ..errors import SolverError
@@ -53,3 +53,13 @@ class Cluster(Pool):
 
     def _withdraw(self, future: Future[Any]) -> bool:
         return False  # Dask would report a running task as cancelled, and let it run on
+
+
+def pool_for(executor: Any) -> Pool:
+    if hasattr(executor, "get_executor"):
+        return Cluster(executor)
+    if isinstance(executor, Executor):
+        return Pool(executor)
+    raise SolverError(
+        f"executor must be a dask.distributed.Client or a concurrent.futures.Executor, not {type(executor).__name__}"
+    )

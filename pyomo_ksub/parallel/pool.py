@@ -128,18 +128,6 @@ class Pool:
             future.cancel()
 
 
-def pool_for(executor: Any) -> Pool:
-    if hasattr(executor, "get_executor"):
-        from .cluster import Cluster
-
-        return Cluster(executor)
-    if isinstance(executor, Executor):
-        return Pool(executor)
-    raise SolverError(
-        f"executor must be a dask.distributed.Client or a concurrent.futures.Executor, not {type(executor).__name__}"
-    )
-
-
 @contextmanager
 def thread_pool(threads: int) -> Iterator[Pool]:
     executor = ThreadPoolExecutor(threads, thread_name_prefix="ksub-search")

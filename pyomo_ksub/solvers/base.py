@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 from enum import Enum, auto
 from typing import ClassVar, NamedTuple, Protocol
 
-from ..arrays import Floats, Ints
-from ..linear import LinearModel
-from ..run import Settings
+from ..basics.arrays import Floats, Ints
+from ..core.linear import LinearModel
+from ..core.run import Settings
 
 
 class Row(NamedTuple):

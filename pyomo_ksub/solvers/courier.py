@@ -12,7 +12,7 @@ from collections.abc import Callable
 from concurrent.futures import Future
 from typing import Any
 
-from ..arrays import Floats
+from ..basics.arrays import Floats
 from .base import LazyCuts, Outcome, Row, Solver
 
 _POLL = 0.03

@@ -8,10 +8,10 @@ import gurobipy as gp
 import numpy as np
 from gurobipy import GRB
 
-from ..arrays import Floats
+from ..basics.arrays import Floats
+from ..core.linear import LinearModel
+from ..core.run import Settings
 from ..errors import SolverError
-from ..linear import LinearModel
-from ..run import Settings
 from .base import Ending, LazyCuts, Outcome, Row, Solver
 from .options import apply_options, plain_name
 

@@ -5,10 +5,10 @@ from typing import Any
 import highspy
 import numpy as np
 
-from ..arrays import Floats
+from ..basics.arrays import Floats
+from ..core.linear import LinearModel
+from ..core.run import Settings
 from ..errors import SolverError
-from ..linear import LinearModel
-from ..run import Settings
 from .base import Ending, LazyCuts, Outcome, Row, Solver
 from .options import apply_options
 

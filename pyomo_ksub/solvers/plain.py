@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from ..arrays import Floats
+from ..basics.arrays import Floats
+from ..core.linear import LinearModel
+from ..core.presolve import Contradiction, presolve_linear
+from ..core.run import Clock, OutOfTime, Settings
+from ..core.units import adopt_units
 from ..errors import SolverError
-from ..linear import LinearModel
-from ..presolve import Contradiction, presolve_linear
-from ..run import Clock, OutOfTime, Settings
-from ..units import adopt_units
 from . import registry
 from .base import Ending, Outcome
 from .scaled import Scaled

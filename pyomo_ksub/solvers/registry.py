@@ -3,8 +3,8 @@
 import importlib
 from typing import Any
 
+from ..core.run import Settings
 from ..errors import SolverError
-from ..run import Settings
 from .base import Solver
 from .interfaces import name_of, options_of, own_interface
 from .options import refuse_unsafe

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Flags, Floats
-from ..linear import ROUNDING, Entries, LinearModel, least_activity, most_activity, whole_rows
-from ..verification import too_wide
+from ..basics.arrays import Flags, Floats
+from ..core.linear import ROUNDING, Entries, LinearModel, least_activity, most_activity, whole_rows
+from ..core.verification import too_wide
 
 _TINY = 1e-7
 _HARMLESS = 1e-5  # the most that a dropped entry may add to a row

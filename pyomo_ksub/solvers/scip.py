@@ -9,10 +9,10 @@ import numpy as np
 import pyscipopt as scip
 from pyscipopt import SCIP_EVENTTYPE, SCIP_PARAMSETTING, SCIP_RESULT, SCIP_STAGE
 
-from ..arrays import Floats
+from ..basics.arrays import Floats
+from ..core.linear import LinearModel
+from ..core.run import Settings
 from ..errors import SolverError
-from ..linear import LinearModel
-from ..run import Settings
 from .base import Ending, LazyCuts, Outcome, Row, Solver, finite_or_none
 from .options import BLIND_TO_CUTS, HANDLER, apply_options
 

@@ -11,10 +11,10 @@ from pyomo.opt import SolverStatus
 from pyomo.opt import TerminationCondition as Termination
 from pyomo.solvers.plugins.solvers.persistent_solver import PersistentSolver
 
-from ..arrays import Floats
+from ..basics.arrays import Floats
+from ..core.linear import LinearModel
+from ..core.run import Settings
 from ..errors import SolverError
-from ..linear import LinearModel
-from ..run import Settings
 from .base import Ending, LazyCuts, Outcome, Row, Solver, finite_or_none
 from .interfaces import family_of, name_of, options_of, own_interface
 from .options import plain_name

@@ -50,7 +50,8 @@ def test_a_releases_own_pages_and_examples_run_unchanged(commit, tmp_path):
     )
     if archive.returncode:
         pytest.skip("this checkout has no history")
-    tarfile.open(fileobj=io.BytesIO(archive.stdout)).extractall(tmp_path, filter="data")
+    with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
+        files.extractall(tmp_path, filter="data")
     for page in filter(code_of, tmp_path.rglob("*.md")):
         run_page(page, tmp_path)
     for example in {*tmp_path.glob("examples/*.py")} - {tmp_path / "examples/command_line.py"}:

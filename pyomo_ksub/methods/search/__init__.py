@@ -6,9 +6,9 @@ in slices. An `explorer` feeds a subtree to the compiled part: `steps`, `bounds`
 
 import importlib
 
-from ...run import Run
-from ..greedy import Greedy
-from ..selection import as_selection, require_one_block
+from ...core.run import Run
+from ...core.selection import as_selection, require_one_block
+from ..heuristics.lazy_greedy import Greedy
 
 
 def solve(run: Run, first_solution_only: bool = False) -> None:

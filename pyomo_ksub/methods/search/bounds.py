@@ -1,6 +1,6 @@
 """Bounding a node by a linear function, and dropping the candidates that cannot lift it over the cutoff."""
 
-from ...arrays import Floats
+from ...basics.arrays import Floats
 from ...native import compiled
 from .rows import ABSENT, element_best, propagate, set_prices
 from .tree import Tree, candidates_of, clear_slopes, keep_present, net_gain

@@ -6,12 +6,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...arrays import Ints
+from ...basics.arrays import Ints
+from ...basics.memory import require_memory
+from ...core.run import Run
+from ...core.selection import Selection
 from ...errors import TooLarge
-from ...memory import require_memory
 from ...parallel.pool import Pool, thread_pool, usable_cores
-from ...run import Run
-from ..selection import Selection
 from .explorer import Explorer, Findings, Subtree
 from .frontier import Frontier
 from .plan import Plan, most_picks, tree_bytes

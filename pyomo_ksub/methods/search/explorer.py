@@ -8,9 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...arrays import Flags, Floats, Ints
-from ...evaluator import Evaluator
-from ...function import Function
+from ...basics.arrays import Flags, Floats, Ints
+from ...function.declared import Function
+from ...function.evaluator import Evaluator
 from ...native.compiler import bind
 from ...native.kernel import link
 from . import steps

@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from ...function import Function
+from ...function.declared import Function
 from ...parallel.pool import MOST_ATTEMPTS
 from .explorer import Explorer, Findings, Subtree
 from .plan import Plan

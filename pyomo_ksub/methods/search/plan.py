@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ...arrays import Floats, Ints
+from ...basics.arrays import Floats, Ints
+from ...core.selection import Selection
+from ...core.tolerances import Gap
 from ...native.kernel import new_batch
-from ...tolerances import Gap
-from ..selection import Selection
 from .rows import Rows
 from .tree import Tree
 

@@ -10,7 +10,7 @@ it gives the fractional optimum.
 
 import numpy as np
 
-from ...arrays import Flags, Floats, Ints
+from ...basics.arrays import Flags, Floats, Ints
 from ...native import Struct, compiled
 
 ABSENT = -np.inf  # the reduced slope of a pair that is not a candidate

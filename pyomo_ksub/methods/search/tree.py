@@ -5,7 +5,7 @@ A node holds a selection S, which is `picked[:depth]`, and the candidates that m
 
 import numpy as np
 
-from ...arrays import Flags, Floats, Ints
+from ...basics.arrays import Flags, Floats, Ints
 from ...native import Batch, Struct, compiled
 from ...native.compiler import call
 from ...native.kernel import ADD, REMOVE, STATE

@@ -1,0 +1,99 @@
+"""The size and the origin of each column. Tolerances are relative to them, and solvers work in them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..basics.arrays import Flags, Floats
+from ..function.evaluator import Evaluator
+from .linear import ROUNDING, LinearModel, Sides, useful_range
+from .problem import Problem
+
+_WIDEST = 1e5  # how far a column's scale may lie below the largest that a row gives it
+_FAR_BELOW = 1e-3
+_MOST_ROUNDS = 30
+
+
+@dataclass(frozen=True)
+class Units:
+    """A column is `offset + scale * v` for a v of ordinary size, and so is the objective."""
+
+    offset: Floats
+    scale: Floats
+    upper: Floats  # the upper bounds, with each eta held to the most that the model has any use for
+    span: Floats  # how much f changes with one pick; zero for other columns, and if f is constant
+    objective_offset: float
+    objective_rounding: float
+    objective_unit: float
+    objective_scale: float  # the unit, unless a solver could not take the largest term in it
+
+
+def measure(problem: Problem, evaluators: Sequence[Evaluator]) -> Units:
+    linear, etas = problem.linear, problem.etas
+    offset, span, upper = np.zeros(len(linear.lower)), np.zeros(len(linear.lower)), linear.upper.copy()
+    for block, evaluator in zip(problem.blocks, evaluators, strict=True):
+        offset[block.eta], span[block.eta] = evaluator.empty_value, evaluator.span(linear.upper[block.x] > 0)
+    scale = np.where(linear.integer, 1.0, span)
+    sides = linear.entries.one_sided(linear.row_lower, linear.row_upper)
+    of_f = adopt_units(linear, sides, offset, scale, problem.is_own & ~linear.integer)
+    if sides.entries.rows_with(span > 0).any():
+        _fit_etas_to_their_use(problem, sides, offset, scale, upper)
+    sizes = np.abs(linear.objective) * scale * (linear.lower < linear.upper)
+    on_f = sizes[(span > 0) | of_f].max(initial=0.0)
+    unit = float(on_f or (sizes[sizes > 0].min() if sizes.any() else 1.0))
+    weights = np.abs(linear.objective[etas])
+    scale[etas] = np.where(scale[etas] > 0, scale[etas], unit / np.where(weights > 0, weights, 1.0))
+    origin = float(problem.constant + linear.objective @ offset)
+    rounding = ROUNDING * (abs(problem.constant) + float(np.abs(linear.objective * offset).sum()))
+    return Units(offset, scale, upper, span, origin, rounding, unit, max(unit, 1e-7 * float(sizes.max())))
+
+
+def adopt_units(linear: LinearModel, sides: Sides, offset: Floats, scale: Floats, unknown: Flags) -> Flags:
+    """Give each unknown column the finest units among those of the columns that it shares a row with.
+
+    So the t of a max-min gets the units of the smaller function. Returns the columns that met a continuous one.
+    """
+    entries, unknown, met_continuous = sides.entries, unknown.copy(), np.zeros(len(scale), dtype=bool)
+    magnitude, width = np.abs(entries.value), linear.upper - linear.lower
+    scale[unknown] = 0.0
+    for _ in range(_MOST_ROUNDS):
+        if not unknown.any():
+            break
+        terms, shift = magnitude * scale[entries.column], entries.times(offset)
+        continuous = entries.row_maxima(terms * ~linear.integer[entries.column])
+        size = np.where(continuous > 0, continuous, entries.row_maxima(terms))
+        if not size[entries.row][unknown[entries.column]].any():
+            size = np.abs(sides.limit - shift)
+        ratio = np.where(unknown[entries.column], size[entries.row] / magnitude, 0.0)
+        finest = entries.column_minima(np.where(ratio > 0, ratio, np.inf))
+        found = finest < np.inf
+        if not found.any():
+            break
+        # A lone term is likely to be a big M, which says nothing of the column's size.
+        is_lone = (entries.row_sums(terms > 0) == 1) & (continuous == 0)
+        coarsest = np.minimum(entries.column_maxima(ratio * ~is_lone[entries.row]), width)
+        scale[found] = np.minimum(np.maximum(finest, coarsest / _WIDEST), np.where(width > 0, width, np.inf))[found]
+        deciding = np.flatnonzero(ratio == finest[entries.column])
+        row, column = entries.row[deciding], entries.column[deciding]
+        rest = np.where(np.abs(sides.limit - shift) < np.abs(shift), sides.limit - shift, -shift)
+        offset[column] = np.clip(rest[row] / entries.value[deciding], linear.lower[column], linear.upper[column])
+        met_continuous[column] |= continuous[row] > 0
+        unknown &= ~found
+    scale[unknown] = np.where(np.isfinite(width) & (width > 0), width, 1.0)[unknown]
+    offset[unknown] = np.clip(0.0, linear.lower, linear.upper)[unknown]
+    return met_continuous
+
+
+def _fit_etas_to_their_use(problem: Problem, sides: Sides, offset: Floats, scale: Floats, upper: Floats) -> None:
+    """A row may ask for a sliver of what one pick brings. That sliver is then the unit of eta."""
+    linear, entries = problem.linear, sides.entries
+    enough = useful_range(sides, linear.lower, linear.upper)[1]
+    others = entries.row_maxima(
+        np.abs(entries.value) * scale[entries.column] * (problem.is_own | problem.is_x)[entries.column]
+    )
+    asked = entries.column_maxima(others[entries.row] / np.abs(entries.value))
+    for eta in problem.etas:
+        needed = max(enough[eta] - offset[eta], asked[eta])
+        if linear.objective[eta] == 0 and 0 < needed < _FAR_BELOW * scale[eta]:
+            scale[eta], upper[eta] = needed, max(enough[eta], offset[eta]) + needed

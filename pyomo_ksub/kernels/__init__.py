@@ -1,1 +1,0 @@
-"""The compiled kernels of the built-in oracles. Importing one imports numba."""

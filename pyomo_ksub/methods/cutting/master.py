@@ -1,0 +1,128 @@
+"""The master problem of the cut methods: the scaled model in a MIP solver, and what its answers prove."""
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from ...basics.arrays import Floats
+from ...core.run import OutOfTime, Run, Settings
+from ...core.selection import as_selection
+from ...solvers.base import Ending, Outcome, Row, Solver
+from ...solvers.courier import Courier
+from ..heuristics.lazy_greedy import Greedy
+from .formulation import Formulation
+from .separation import Separator
+
+_OVERTIME = 0.3  # for the solver to reach its own time limit, and report its bound
+
+
+class _Closed(Exception):
+    pass
+
+
+class Doubt(Exception):
+    """A solver has given a verdict that we do not repeat on its word alone. The argument says which."""
+
+
+class Master:
+    def __init__(self, run: Run) -> None:
+        self._run = run
+        if run.settings.strengthen and run.problem.is_one_block and run.solution is None:
+            greedy = Greedy(run, as_selection(run))
+            greedy.start()
+            greedy.improve()
+        self._first_bound, run.by_mip_solver = run.bound, True
+        self._formulation = Formulation(run)
+        self.separator = Separator(run, self._formulation)
+        self._first_rows = self.separator.first_rows()
+
+    @contextmanager
+    def opened(self, adapter: type[Solver], settings: Settings, rows: list[Row]) -> Iterator[None]:
+        """A fresh solver model with the first cuts and these. Leaves quietly once the gap is closed."""
+        run, model, self._is_second_opinion = self._run, self._formulation.model, settings.cautious
+        if adapter.is_interruptible:
+            self._solver = run.clock.wait_for(lambda: adapter(model, settings), daemon=True)
+        else:
+            self._solver = adapter(model, settings)
+        if not settings.cautious:
+            run.solver = self._solver.name
+        self._courier = Courier(self._solver)
+        try:
+            self.add(self._first_rows + rows)
+            yield
+        except _Closed:
+            pass
+        except Doubt:
+            run.bound = self._first_bound
+            raise
+        finally:
+            self._courier.close()
+
+    def add(self, rows: list[Row]) -> None:
+        for row in rows:
+            self._solver.add_row(row)
+
+    def _prove(self, scaled_bound: float) -> bool:
+        """False if the bound lies well below a solution that the solver's model holds: numerical trouble."""
+        run, bound = self._run, self._formulation.worth(scaled_bound)
+        if not abs(scaled_bound) < 1e19:
+            return True
+        noise = sum(
+            abs(run.problem.linear.objective[b.eta]) * e.noise.tolerance
+            for b, e in zip(run.problem.blocks, run.evaluators, strict=True)
+        )
+        if bound < run.best - 100 * run.gap.absolute - 10 * noise and not self.separator.has_excluded_solutions:
+            return False
+        run.prove(bound)
+        return True
+
+    def _start(self) -> Floats | None:
+        run = self._run
+        return self._formulation.start(run.solution) if run.solution is not None and run.settings.strengthen else None
+
+    def solve(self, lazily: bool) -> Outcome:
+        run, solver, nodes_before = self._run, self._solver, self._run.nodes
+
+        def watch() -> None:
+            run.nodes = nodes_before + solver.nodes
+            self._prove(solver.bound)
+            if run.is_closed:
+                raise _Closed
+            if run.clock.elapsed > run.clock.limit + _OVERTIME:
+                run.clock.check()
+
+        run.clock.check()
+        allowed = run.gap.absolute if run.solution is None else run.gap.allowed(run.best)
+        gap = 0.25 * allowed / run.units.objective_scale
+        solver.bound, solver.nodes = math.inf, 0
+        outcome = self._courier.solve(
+            self._start(), gap, run.clock.remaining, self.separator if lazily else None, watch
+        )
+        run.nodes = nodes_before + outcome.nodes
+        self._judge(outcome)
+        return outcome
+
+    def _judge(self, outcome: Outcome) -> None:
+        run, name = self._run, self._solver.name
+        if outcome.ending is Ending.INFEASIBLE:
+            if not self._is_second_opinion or (run.solution is not None and not self.separator.has_excluded_solutions):
+                raise Doubt(f"{name} calls the master problem infeasible")
+            run.prove(-math.inf)
+        elif outcome.ending in (Ending.UNBOUNDED, Ending.TROUBLE):  # we have found that there is no ray
+            raise Doubt(f"{name} ends with the status {outcome.reason!r}")
+        elif not self._prove(outcome.bound):
+            raise Doubt(f"{name} gives a bound that a known solution beats")
+
+    def conclude(self, outcome: Outcome) -> None:
+        """Keep the last point of a solve, say what ended it, and raise if that was time."""
+        run, name = self._run, self._solver.name
+        with run.clock.suspended():
+            for point in outcome.points[:1]:
+                self.separator.keep(point)
+        if outcome.ending is Ending.TIME:
+            is_ours = self._solver.own_seconds >= self._courier.seconds
+            raise OutOfTime(*() if is_ours else (f"{name} reached its own time limit",))
+        if outcome.ending is Ending.LIMIT:
+            run.reason, run.met_solver_limit = f"{name} reached its own limit ({outcome.reason})", True
+        elif not run.is_closed:
+            run.reason = f"{name} stopped at a gap or a tolerance of its own"

@@ -1,0 +1,1 @@
+"""Ways to good solutions that prove nothing about them."""

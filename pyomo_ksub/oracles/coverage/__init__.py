@@ -1,0 +1,5 @@
+"""Weighted coverage."""
+
+from .definition import Coverage
+
+__all__ = ["Coverage"]

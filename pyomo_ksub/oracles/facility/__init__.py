@@ -1,0 +1,5 @@
+"""Facility location."""
+
+from .definition import FacilityLocation
+
+__all__ = ["FacilityLocation"]

@@ -1,0 +1,5 @@
+"""Probabilistic coverage."""
+
+from .definition import ProbabilisticCoverage
+
+__all__ = ["ProbabilisticCoverage"]

@@ -1,0 +1,161 @@
+"""The search's bounds and reductions against enumeration, and its behaviour on larger instances."""
+
+import itertools
+import math
+import time
+
+import numpy as np
+import pyomo.environ as pyo
+import pytest
+from scipy import sparse
+
+import pyomo_ksub as ks
+from pyomo_ksub.core.run import Clock, Run, Settings
+from pyomo_ksub.core.selection import as_selection
+from pyomo_ksub.methods import auto
+from pyomo_ksub.methods.search import driver, explorer, frontier
+from pyomo_ksub.modeling.compile import compile_model
+
+from .. import cross_check, formulas
+from ..support import Function, as_sets, budgeted, correlated_readings, endless_model
+
+
+class RunWithRival(Run):
+    """Starts as if a solution of this worth were known, so that every bound is put to the test."""
+
+    rival = -math.inf
+
+    @property
+    def best(self):
+        return max(super().best, self.rival)
+
+    @property
+    def is_closed(self):
+        return self.bound <= self.best
+
+
+def search_against(m, rival):
+    run = RunWithRival(compile_model(m, lambda: None).problem, Settings(rel_gap=0.0, threads=1), Clock(None))
+    run.rival = rival
+    driver.Search(run, as_selection(run), False).solve()
+    return run.best
+
+
+def best_within(formula, n, k, budget):
+    def selections(kind, left):
+        if kind == k:
+            yield ()
+            return
+        for members in itertools.chain(*(itertools.combinations(left, size) for size in range(budget + 1))):
+            yield from ((frozenset(members), *rest) for rest in selections(kind + 1, sorted({*left} - {*members})))
+
+    return max(map(formula, selections(0, range(n))))
+
+
+@pytest.mark.parametrize("family", formulas.ALL, ids=lambda family: family.__name__)
+@pytest.mark.parametrize("n, k, budget", [(12, 1, 5), (7, 2, 3), (7, 3, 2)])
+def test_an_optimum_barely_above_the_incumbent_survives_every_bound(family, n, k, budget):
+    for seed in range(2):
+        oracle, _ = family(np.random.default_rng(seed), n, k)
+        best = best_within(oracle, n, k, budget)
+        assert search_against(budgeted(oracle, budget), best - 1e-7) == pytest.approx(best, abs=1e-9)
+
+
+@pytest.mark.parametrize("first", range(0, 300, 100))
+def test_it_survives_the_prices_and_propagation_of_any_rows(first):
+    for case in map(cross_check.Case, range(first, first + 100)):
+        worths = [case.sense * worth for sets in case.values if (worth := case.worth(sets)) is not None]
+        if worths and abs(max(worths)) < 1e3 * case.scale:
+            found = search_against(case.model(), max(worths) - 1e-7 * case.scale)
+            assert found == pytest.approx(max(worths), abs=1e-9 * case.scale)
+
+
+@pytest.mark.parametrize("family", [formulas.entropy, formulas.coverage], ids=["entropy", "coverage"])
+def test_it_survives_shrinking_the_kernel_to_the_candidates_left(family, monkeypatch):
+    shrunk, shrink = [], driver.Search._shrink
+    monkeypatch.setattr(driver, "_WORTH_SHRINKING", 1)
+    monkeypatch.setattr(driver.Search, "_shrink", lambda self, root: shrunk.append(1) or shrink(self, root))
+    for seed in range(12):
+        oracle, _ = family(np.random.default_rng(seed), 20, 1)
+        best = best_within(oracle, 20, 1, 2 + seed % 3)
+        assert search_against(budgeted(oracle, 2 + seed % 3), best - 1e-7) == pytest.approx(best, abs=1e-9)
+    assert shrunk
+
+
+def test_it_stops_at_the_ceiling():
+    readings = np.random.default_rng(0).integers(2, size=(50, 60, 3))
+    result = ks.solve(budgeted(ks.oracles.Entropy(readings), 5))
+    assert (result.status, result.objective, result.nodes) == ("optimal", pytest.approx(math.log(50)), 0)
+
+
+def medium_model():
+    return budgeted(ks.oracles.Entropy(correlated_readings(3, 80, 24, 2, noise=1.0)), 3)
+
+
+def test_threads_short_slices_and_a_full_frontier_give_the_same_optimum(monkeypatch):
+    expected = ks.solve(medium_model(), threads=1)
+    assert expected.nodes > 200
+    for module, name, value in [
+        (driver, "_ALONE_FOR", 0),
+        (frontier, "_WIDE_AFTER", 0),
+        (frontier, "_MOST_BYTES", 9000),
+    ]:
+        monkeypatch.setattr(module, name, value)
+        monkeypatch.setattr(driver, "_LOCAL_SLICE", 0.001)
+        result = ks.solve(medium_model(), threads=3)
+        assert (result.status, result.objective) == ("optimal", pytest.approx(expected.objective))
+
+
+def test_slices_shorter_than_a_step_still_make_progress(monkeypatch):
+    expected = ks.solve(medium_model()).objective
+    monkeypatch.setattr(driver, "_LOCAL_SLICE", 0)
+    monkeypatch.setattr(explorer, "_MOST_STEPS", 1)
+    result = ks.solve(medium_model(), threads=1, time_limit=60)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(expected))
+
+
+def test_the_bound_keeps_falling_and_stays_valid():
+    result = ks.solve(endless_model(), time_limit=2)
+    bounds = [state.bound for state in result.history]
+    assert result.status == "time_limit"
+    assert bounds == sorted(bounds, reverse=True) and len(set(bounds)) > 3
+    assert result.objective < result.bound
+
+
+@pytest.mark.parametrize("way", [{}, {"solver": "scip"}])
+def test_a_loose_gap_keeps_an_honest_bound(way):
+    best = ks.solve(medium_model()).objective
+    result = ks.solve(medium_model(), rel_gap=0.2, **way)
+    assert result.status == "optimal" and 1e-3 < result.gap <= 0.2
+    assert result.objective - 1e-9 <= best <= result.bound
+
+
+def test_a_python_oracle_is_called_rarely_and_hardly_twice():
+    f, seen = Function(0, 12, 2), []
+    result = ks.solve(budgeted(f.block(lambda sets: seen.append(sets) or f(sets)), 3), method="search")
+    assert result.oracle_calls == len(seen) <= len(set(seen)) + 4
+    assert len(seen) < 0.1 * math.comb(12, 3) * math.comb(9, 3)
+
+
+def test_auto_turns_to_the_compact_model_for_long_selections(monkeypatch):
+    covers = np.random.default_rng(0).random((300, 120)) < 0.02
+    expected = ks.solve(budgeted(ks.oracles.Coverage(covers), 30), method="search")
+    monkeypatch.setattr(auto, "_solve_by_search", lambda run: run.clock.wait_for(lambda: time.sleep(9), True))
+    result = ks.solve(budgeted(ks.oracles.Coverage(covers), 30))
+    assert (result.method, result.status, result.objective) == ("branch_and_cut", "optimal", expected.objective)
+
+
+def test_greedy_takes_a_large_ground_set():
+    covers = sparse.random_array((20_000, 100_000), density=2e-4, rng=0, data_sampler=lambda size: np.ones(size))
+    m = budgeted(oracle := ks.oracles.Coverage(covers), 20)
+    result = ks.solve(m, method="greedy")
+    assert result.status == "feasible" and result.gap < 0.1
+    assert result.objective == oracle(m.f.selection().values()) <= result.bound
+
+
+def test_greedy_is_not_fooled_by_a_knapsack():
+    m = pyo.ConcreteModel()
+    m.f = ks.KSubmodularObjective(oracle=lambda s: sum(5 if i else 6 for i in s[0]), ground_set=range(4), types=1)
+    m.weight = pyo.Constraint(expr=sum((1 if i else 3) * m.f.x[i, 0] for i in range(4)) <= 3)
+    assert ks.solve(m, method="greedy").objective == 15
+    assert tuple(m.f.selection().values()) == as_sets([1, 2, 3], 1)
