@@ -38,7 +38,12 @@ MUTATIONS = {
     ),
     "row prices too tight": ("methods/search/rows.py", "return bound +", "return 0.999 * bound +", SEARCH),
     "propagation too tight": ("methods/search/rows.py", "[entry] > slack[row]", "[entry] > slack[row] - 1e-3", SEARCH),
-    "dropping too eager": ("methods/search/bounds.py", "[pair] <= tree.cutoff", "[pair] <= tree.cutoff + 1e-3", SEARCH),
+    "dropping too eager": (
+        "methods/search/bounds.py",
+        "without + rows.reduced[pair])",
+        "without + rows.reduced[pair] - 1e-3)",
+        SEARCH,
+    ),
     "small gains dropped": ("methods/search/bounds.py", "if gain > 0.0", "if gain > 0.02", SEARCH),
     "ceiling too low": (
         "methods/search/driver.py",

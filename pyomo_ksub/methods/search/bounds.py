@@ -2,72 +2,76 @@
 
 from ...basics.arrays import Floats
 from ...native import compiled
-from .rows import ABSENT, element_best, propagate, set_prices
-from .tree import Tree, candidates_of, clear_slopes, keep_present, net_gain
+from .best import Best, prunes
+from .rows import ABSENT, Rows, clear_slopes, element_best, propagate, set_prices
+from .tree import Tree, candidates_of, net_gain
 
 
 @compiled
-def _drop_hopeless(tree: Tree, bound: float) -> None:
+def _keep_present(tree: Tree, rows: Rows) -> None:
+    """Remove the candidates that have been marked absent."""
+    candidates, kept = candidates_of(tree), 0
+    for pair in candidates:
+        candidates[kept] = pair
+        kept += rows.reduced[pair] != ABSENT
+    tree.count[tree.depth] = kept
+
+
+@compiled
+def _drop_hopeless(tree: Tree, rows: Rows, best: Best, bound: float) -> None:
     """A candidate takes the place of its element's best choice, which lowers the bound by the difference."""
-    rows, previous, without = tree.rows, -1, bound
+    previous, without = -1, bound
     for pair in candidates_of(tree):
         if rows.element[pair] != previous:
             previous = rows.element[pair]
             without = bound - element_best(rows, previous)
-        if without + rows.reduced[pair] <= tree.cutoff:
-            tree.discarded = max(tree.discarded, without + rows.reduced[pair])
+        if prunes(best, without + rows.reduced[pair]):
             rows.reduced[pair] = ABSENT
-    keep_present(tree)
+    _keep_present(tree, rows)
 
 
 @compiled
-def apply_slopes(tree: Tree, constant: float, prices: Floats) -> float:
+def apply_slopes(tree: Tree, rows: Rows, best: Best, constant: float, prices: Floats) -> float:
     """Bound the node, given that its objective can grow by `constant + slopes . x` at most.
 
     The slopes are in `rows.reduced`. Returns this bound; the node keeps the lowest that it has had.
     """
     depth = tree.depth
-    bound = tree.earned[depth] + constant + set_prices(tree.rows, prices, tree.slack[depth], candidates_of(tree))
+    bound = tree.earned[depth] + constant + set_prices(rows, prices, tree.slack[depth], candidates_of(tree))
     tree.bound[depth] = min(tree.bound[depth], bound)
-    if bound > tree.cutoff:
-        _drop_hopeless(tree, bound)
+    if bound > best.cutoff:
+        _drop_hopeless(tree, rows, best, bound)
     return bound
 
 
 @compiled
-def is_settled(tree: Tree) -> bool:
+def is_settled(tree: Tree, best: Best) -> bool:
     """Whether nothing below the node can beat the cutoff."""
-    if tree.count[tree.depth] == 0:
-        return True
-    if tree.bound[tree.depth] > tree.cutoff:
-        return False
-    tree.discarded = max(tree.discarded, tree.bound[tree.depth])
-    return True
+    return tree.count[tree.depth] == 0 or prunes(best, tree.bound[tree.depth])
 
 
 @compiled
-def _linearize_value_rows(tree: Tree) -> None:
+def _linearize_value_rows(tree: Tree, rows: Rows) -> None:
     """Rows that ask for a value of f stay valid with f's growth replaced by the sum of the gains."""
-    rows = tree.rows
-    for index in range(len(tree.value_weight)):
-        first = rows.start[rows.count - len(tree.value_weight) + index]
+    terms = tree.terms
+    for index in range(len(terms.value_weight)):
+        first = rows.start[rows.count - len(terms.value_weight) + index]
         for pair in candidates_of(tree):
-            growth = tree.value_weight[index] * tree.gain[tree.depth, pair]
-            rows.coefficient[first + pair] = tree.value_row_linear[index, pair] - growth
+            growth = terms.value_weight[index] * tree.gain[tree.depth, pair]
+            rows.coefficient[first + pair] = terms.value_row_linear[index, pair] - growth
 
 
 @compiled
-def bound_by_gains(tree: Tree) -> None:
+def bound_by_gains(tree: Tree, rows: Rows, best: Best) -> float:
     """Diminishing returns: whatever joins S adds at most the sum of its gains at S."""
-    clear_slopes(tree)
+    clear_slopes(rows)
     for pair in candidates_of(tree):
         gain = net_gain(tree, pair)
-        if gain > 0.0 or not tree.droppable[pair]:
-            tree.rows.reduced[pair] = gain
-    _linearize_value_rows(tree)
-    if propagate(tree.rows, tree.slack[tree.depth]):
-        keep_present(tree)
+        if gain > 0.0 or not tree.terms.droppable[pair]:
+            rows.reduced[pair] = gain
+    _linearize_value_rows(tree, rows)
+    if propagate(rows, tree.slack[tree.depth]):
+        _keep_present(tree, rows)
     else:
         tree.count[tree.depth] = 0
-    if tree.count[tree.depth]:
-        tree.gain_bound = apply_slopes(tree, 0.0, tree.price[tree.depth])
+    return apply_slopes(tree, rows, best, 0.0, tree.price[tree.depth]) if tree.count[tree.depth] else ABSENT

@@ -15,7 +15,7 @@ from ...native.compiler import bind
 from ...native.kernel import link
 from . import steps
 from . import tree as stack
-from .plan import Plan, new_tree
+from .plan import Plan, new_worker
 
 _PACE = 0.003  # seconds in compiled code between looks at the clock
 _MOST_STEPS = 1024
@@ -69,8 +69,9 @@ class Explorer:
             self._state = evaluator.function.guarded(kernel.new_state)
             addresses = evaluator.function.guarded(lambda: link(kernel, self._state))
         self.is_compiled = bool(kernel)
-        self.tree = new_tree(plan, addresses, one_gain_at_a_time=not kernel and not evaluator.batched)
-        self._load, self._advance = bind(stack.load, self.tree), bind(steps.advance, self.tree)
+        self.worker = new_worker(plan, addresses, one_gain_at_a_time=not kernel and not evaluator.batched)
+        self.tree = self.worker.tree
+        self._load, self._advance = bind(steps.load, self.worker), bind(steps.advance, self.worker)
         self._pace = 1
         self._reported_calls = self._batches_answered = 0
 
@@ -84,10 +85,10 @@ class Explorer:
     @property
     def moves(self) -> int:
         """Grows with the work that survives in the open subtrees: branchings and answered gains."""
-        return self.tree.nodes + self._batches_answered
+        return self.worker.nodes + self._batches_answered
 
     def raise_best(self, best: float) -> None:
-        self.tree.best = max(self.tree.best, best)
+        self.worker.best.worth = max(self.worker.best.worth, best)
 
     def explore(
         self,
@@ -99,7 +100,7 @@ class Explorer:
     ) -> list[Subtree]:
         """Search until done, stopped or out of steps. With `rounds`, only tighten the node by that many."""
         self._enter(subtree)
-        self.tree.may_branch, self.tree.least_rounds = not rounds, rounds
+        self.worker.may_branch, self.worker.least_rounds = not rounds, rounds
         while True:
             started, count = time.perf_counter(), 1 if stepwise else int(min(self._pace, most_steps))
             outcome = self._advance(count)
@@ -110,15 +111,15 @@ class Explorer:
                 self._pace = min(2 * count, _MOST_STEPS) if quick else max(count // 2, 1)
             else:
                 break
-            most_steps -= self.tree.steps_taken
+            most_steps -= self.worker.steps_taken
             if most_steps <= 0 or should_stop():
                 break
         return self._open_subtrees()
 
     def _enter(self, subtree: Subtree) -> None:
         tree, depth, candidates = self.tree, len(subtree.picks), subtree.candidates
-        tree.path[:depth] = subtree.picks
-        tree.batch.out[0] = subtree.growth
+        self.worker.path[:depth] = subtree.picks
+        self.worker.batch.out[0] = subtree.growth
         self._load(depth)
         tree.bound[depth], tree.count[depth] = subtree.bound, len(candidates)
         tree.candidates[depth, : len(candidates)] = candidates
@@ -128,8 +129,8 @@ class Explorer:
 
     def _answer_batch(self) -> None:
         tree, pairs = self.tree, self.plan.pairs
-        asked = tree.batch.pairs[: tree.batch.count]
-        tree.batch.out[asked] = self.evaluator.gains(pairs[tree.picked[: tree.depth]], pairs[asked])
+        asked = self.worker.batch.pairs[: self.worker.batch.count]
+        self.worker.batch.out[asked] = self.evaluator.gains(pairs[tree.picked[: tree.depth]], pairs[asked])
         self._batches_answered += 1
         self._advance(1)  # stores the answers, so that stopping now does not lose them
 
@@ -152,9 +153,11 @@ class Explorer:
         return found
 
     def report(self) -> Findings:
-        tree, picks, growth = self.tree, None, 0.0
-        if tree.best_size >= 0:
-            picks, growth = self.plan.pairs[tree.best_picks[: tree.best_size]], tree.best_value
-        findings = Findings(picks, growth, tree.discarded, tree.nodes, self.evaluator.calls - self._reported_calls)
-        tree.best_size, tree.nodes, self._reported_calls = -1, 0, self.evaluator.calls
+        picks, growth = None, 0.0
+        if self.worker.best_size >= 0:
+            picks, growth = self.plan.pairs[self.worker.best_picks[: self.worker.best_size]], self.worker.best_value
+        findings = Findings(
+            picks, growth, self.worker.best.discarded, self.worker.nodes, self.evaluator.calls - self._reported_calls
+        )
+        self.worker.best_size, self.worker.nodes, self._reported_calls = -1, 0, self.evaluator.calls
         return findings

@@ -46,12 +46,12 @@ class Slice:
         def is_over() -> bool:
             # A node that is handed back starts afresh, so one slower than a slice must branch first.
             overtime = time.perf_counter() - stop
-            explorer.tree.hurried = overtime > _MOST_OVERTIME
-            return (overtime > 0 and explorer.moves > moves) or (self.pieces > 0 and explorer.tree.nodes > nodes)
+            explorer.worker.hurried = overtime > _MOST_OVERTIME
+            return (overtime > 0 and explorer.moves > moves) or (self.pieces > 0 and explorer.worker.nodes > nodes)
 
-        explorer.tree.hurried = False
+        explorer.worker.hurried = False
         while True:
-            moves, nodes = explorer.moves, explorer.tree.nodes
+            moves, nodes = explorer.moves, explorer.worker.nodes
             steps = _WIDE_STEPS if self.wide else math.inf
             for subtree in explorer.explore(heapq.heappop(waiting), is_over, steps, stepwise=self.pieces > 0):
                 heapq.heappush(waiting, subtree)

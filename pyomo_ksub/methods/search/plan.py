@@ -7,14 +7,17 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ...basics.arrays import Floats, Ints
+from ...basics.arrays import Ints
 from ...core.selection import Selection
 from ...core.tolerances import Gap
 from ...native.kernel import new_batch
+from .best import new_best
+from .policy import new_policy
+from .relaxation import new_relaxation
 from .rows import Rows
-from .tree import Tree
+from .steps import Worker
+from .tree import Terms, Tree
 
-_SHALLOW_SUBTREE = 7  # levels; this close to the leaves, the search starts by expecting gains to suffice
 _BYTES_PER_CELL = 21  # of the arrays by depth and pair
 
 
@@ -91,33 +94,33 @@ def _new_rows(plan: Plan, rows: sparse.csr_array) -> Rows:
     )
 
 
-def new_tree(plan: Plan, kernel: Ints, one_gain_at_a_time: bool) -> Tree:
-    model, size, levels = plan.model, len(plan.pairs), plan.depth + 1
-    rows = model.rows[:, plan.pairs]
-    columns, with_value = rows.tocsc(), model.value_weight > 0
-    droppable = np.full(size, not with_value.any())
+def _new_terms(plan: Plan, rows: sparse.csr_array) -> Terms:
+    model, columns = plan.model, rows.tocsc()
+    with_value = model.value_weight > 0
+    droppable = np.full(len(plan.pairs), not with_value.any())
     droppable[rows.indices[rows.data < 0]] = False
-
-    def by_depth(*shape: int, dtype: type = float) -> Any:
-        return np.zeros((levels, *shape), dtype)
-
-    def by_pair() -> Floats:
-        return np.zeros(size)
-
-    tree = Tree(
-        rows=_new_rows(plan, rows),
-        batch=new_batch(size + 1),
-        kernel=kernel,
-        one_gain_at_a_time=one_gain_at_a_time,
+    return Terms(
         weight=model.weight,
         linear=model.linear[plan.pairs],
-        constant=model.constant,
         droppable=droppable,
         column_start=columns.indptr.astype(np.uint32),
         column_row=columns.indices.astype(np.uint32),
         column_coefficient=columns.data,
         value_weight=model.value_weight[with_value],
         value_row_linear=rows[with_value].toarray(order="C"),
+    )
+
+
+def new_worker(plan: Plan, kernel: Ints, one_gain_at_a_time: bool) -> Worker:
+    model, size, levels = plan.model, len(plan.pairs), plan.depth + 1
+    rows = model.rows[:, plan.pairs]
+
+    def by_depth(*shape: int, dtype: type = float) -> Any:
+        return np.zeros((levels, *shape), dtype)
+
+    tree = Tree(
+        terms=_new_terms(plan, rows),
+        kernel=kernel,
         picked=by_depth(dtype=np.int64),
         stage=by_depth(dtype=np.int64),
         count=by_depth(dtype=np.int64),
@@ -131,24 +134,16 @@ def new_tree(plan: Plan, kernel: Ints, one_gain_at_a_time: bool) -> Tree:
         price=by_depth(len(model.limit)),
         point=by_depth(size),
         pull=by_depth(len(model.limit)),
-        step=by_pair(),
-        last_move=by_pair(),
-        trial=by_pair(),
-        element_pull=by_pair(),
-        slope=by_pair(),
-        relaxed_price=np.zeros(len(model.limit)),
-        tries=by_depth(),
-        wins=by_depth(),
-        quick_rate=np.where(np.arange(levels) >= levels - _SHALLOW_SUBTREE, 0.75, 0.5),
-        relaxation_cost=by_depth(),
-        work_at_entry=by_depth(),
-        waiting=by_depth(dtype=bool),
-        has_waited=by_depth(dtype=bool),
-        path=by_depth(dtype=np.int64),
-        best_picks=by_depth(dtype=np.int64),
-        # A tiny gap saves no time, so it is not used up, and the bound then prints as the objective does.
-        relative_gap=plan.gap.relative / (100 if plan.gap.relative <= 1e-6 else 1),
-        absolute_gap=plan.gap.absolute - 0.99 * plan.gap.precision,
     )
     tree.slack[0], tree.earned[0] = model.limit, model.constant
-    return tree
+    return Worker(
+        tree=tree,
+        rows=_new_rows(plan, rows),
+        best=new_best(plan.gap),
+        relaxation=new_relaxation(size, len(model.limit)),
+        policy=new_policy(levels),
+        batch=new_batch(size + 1),
+        one_gain_at_a_time=one_gain_at_a_time,
+        path=by_depth(dtype=np.int64),
+        best_picks=by_depth(dtype=np.int64),
+    )

@@ -4,69 +4,99 @@ Near the leaves a whole subtree can cost less than one relaxation. There a node 
 and turns to the relaxation only once it has spent what that would have cost.
 """
 
-from ...native import compiled, kernel
-from .tree import Tree
+import numpy as np
+
+from ...basics.arrays import Flags, Floats
+from ...native import Struct, compiled
 
 _LEAST_PICKS = 4  # with fewer to go, the relaxation never pays
+_SHALLOW_SUBTREE = 7  # levels; this close to the leaves, the search starts by expecting gains to suffice
 _MEMORY = 0.97
 _LEAST_WIN_RATE = 0.2
 _LEAST_QUICK_RATE = 0.6
 _TRIAL_EVERY = 8
 
 
-@compiled
-def _waiting_pays(tree: Tree, depth: int) -> bool:
-    if len(tree.stage) - 1 - depth < _LEAST_PICKS:
-        return True
-    return tree.quick_rate[depth] >= _LEAST_QUICK_RATE
+class Policy(Struct):
+    """The arrays go by depth. Work is counted in gains of one candidate."""
+
+    tries: Floats
+    wins: Floats
+    quick_rate: Floats
+    relaxation_cost: Floats
+    work_at_entry: Floats
+    waiting: Flags
+    has_waited: Flags
+    work: float = 0.0
+    entered: int = 0
+
+
+def new_policy(levels: int) -> Policy:
+    return Policy(
+        tries=np.zeros(levels),
+        wins=np.zeros(levels),
+        quick_rate=np.where(np.arange(levels) >= levels - _SHALLOW_SUBTREE, 0.75, 0.5),
+        relaxation_cost=np.zeros(levels),
+        work_at_entry=np.zeros(levels),
+        waiting=np.zeros(levels, dtype=bool),
+        has_waited=np.zeros(levels, dtype=bool),
+    )
 
 
 @compiled
-def _record_wait(tree: Tree, was_quick: bool) -> None:
-    depth = tree.depth
-    tree.waiting[depth] = False
-    tree.quick_rate[depth] += 0.1 * (was_quick - tree.quick_rate[depth])
+def is_near_leaves(policy: Policy, depth: int) -> bool:
+    return len(policy.tries) - 1 - depth < _LEAST_PICKS
 
 
 @compiled
-def on_entering(tree: Tree) -> None:
-    depth = tree.depth
-    is_trial = tree.nodes % _TRIAL_EVERY == 0 and _waiting_pays(tree, depth + 1)
-    tree.waiting[depth] = is_trial or _waiting_pays(tree, depth)
-    if tree.relaxation_cost[depth] == 0.0:
-        tree.relaxation_cost[depth] = tree.relaxation_cost[max(depth - 1, 0)]
-    tree.work_at_entry[depth], tree.has_waited[depth] = tree.work, False
+def _waiting_pays(policy: Policy, depth: int) -> bool:
+    return is_near_leaves(policy, depth) or policy.quick_rate[depth] >= _LEAST_QUICK_RATE
 
 
 @compiled
-def on_closing(tree: Tree) -> None:
-    depth = tree.depth
+def _record_wait(policy: Policy, depth: int, was_quick: bool) -> None:
+    policy.waiting[depth] = False
+    policy.quick_rate[depth] += 0.1 * (was_quick - policy.quick_rate[depth])
+
+
+@compiled
+def _spent(policy: Policy, depth: int) -> float:
+    return policy.work - policy.work_at_entry[depth]
+
+
+@compiled
+def on_entering(policy: Policy, depth: int) -> None:
+    is_trial = policy.entered % _TRIAL_EVERY == 0 and _waiting_pays(policy, depth + 1)
+    policy.entered += 1
+    policy.waiting[depth] = is_trial or _waiting_pays(policy, depth)
+    if policy.relaxation_cost[depth] == 0.0:
+        policy.relaxation_cost[depth] = policy.relaxation_cost[max(depth - 1, 0)]
+    policy.work_at_entry[depth], policy.has_waited[depth] = policy.work, False
+
+
+@compiled
+def on_closing(policy: Policy, depth: int) -> None:
     # A node that its gains settled at once says nothing about waiting.
-    if tree.waiting[depth] and tree.has_waited[depth]:
-        _record_wait(tree, tree.work - tree.work_at_entry[depth] < tree.relaxation_cost[depth])
+    if policy.waiting[depth] and policy.has_waited[depth]:
+        _record_wait(policy, depth, _spent(policy, depth) < policy.relaxation_cost[depth])
 
 
 @compiled
-def on_relaxed(tree: Tree, cost: float) -> None:
-    depth = tree.depth
-    tree.relaxation_cost[depth] += (0.2 if tree.relaxation_cost[depth] else 1.0) * (cost - tree.relaxation_cost[depth])
-    tree.tries[depth] += 1.0
-    tree.wins[depth] += tree.relaxed_bound < tree.gain_bound
+def on_relaxed(policy: Policy, depth: int, cost: float, has_won: bool) -> None:
+    known = policy.relaxation_cost[depth]
+    policy.relaxation_cost[depth] += (0.2 if known else 1.0) * (cost - known)
+    policy.tries[depth] += 1.0
+    policy.wins[depth] += has_won
 
 
 @compiled
-def should_relax(tree: Tree) -> bool:
-    depth = tree.depth
-    if not tree.kernel[kernel.RELAX] or tree.weight == 0.0 or len(tree.stage) - 1 - depth < _LEAST_PICKS:
-        return False
-    if tree.least_rounds:
-        return True
-    if tree.waiting[depth]:
-        tree.has_waited[depth] = True
-        if tree.work - tree.work_at_entry[depth] < tree.relaxation_cost[depth]:
+def should_relax(policy: Policy, depth: int) -> bool:
+    if policy.waiting[depth]:
+        policy.has_waited[depth] = True
+        if _spent(policy, depth) < policy.relaxation_cost[depth]:
             return False
-        _record_wait(tree, False)
+        _record_wait(policy, depth, False)
     # A relaxation that has lately lost to the gains is retried as its record fades.
-    tree.tries[depth] *= _MEMORY
-    tree.wins[depth] *= _MEMORY
-    return tree.wins[depth] + 1.0 >= _LEAST_WIN_RATE * tree.tries[depth]
+    policy.tries[depth] *= _MEMORY
+    policy.wins[depth] *= _MEMORY
+    return policy.wins[depth] + 1.0 >= _LEAST_WIN_RATE * policy.tries[depth]

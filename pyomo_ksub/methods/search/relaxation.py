@@ -5,11 +5,16 @@ that bound tighter there. The selection then moves up the slopes and is projecte
 answer is a valid bound by itself, so nothing rests on convergence.
 """
 
-from ...native import compiled
+import numpy as np
+
+from ...basics.arrays import Floats
+from ...native import Batch, Struct, compiled
 from ...native.compiler import call, call_for_float
 from ...native.kernel import FOCUS, RELAX, STATE
+from .best import Best
 from .bounds import apply_slopes
-from .tree import Tree, candidates_of, clear_slopes
+from .rows import Rows, clear_slopes
+from .tree import Tree, candidates_of, net_gain
 
 # Like the kernels' rates, these affect speed only.
 _STEPS, _AVERAGED = 8, 4
@@ -18,131 +23,155 @@ _ZIGZAG, _TOO_MANY_REVERSALS = 0.2, 3
 _SLOWER, _FASTER, _MOST_BOLDNESS = 0.7, 1.1, 3.0
 
 
+class Relaxation(Struct):
+    """Work space, by pair but for `price`."""
+
+    step: Floats
+    last_move: Floats
+    trial: Floats
+    element_pull: Floats
+    slope: Floats
+    price: Floats
+    boldness: float = 1.0
+    cost: float = 0.0  # of the latest round
+
+
+def new_relaxation(pairs: int, rows: int) -> Relaxation:
+    by_pair = {name: np.zeros(pairs) for name in ("step", "last_move", "trial", "element_pull", "slope")}
+    return Relaxation(**by_pair, price=np.zeros(rows))  # type: ignore[arg-type]
+
+
 @compiled
-def _prepare_steps(tree: Tree) -> None:
-    batch, candidates = tree.batch, candidates_of(tree)
-    for pair in range(len(tree.step)):
-        tree.step[pair] = batch.point[pair] = 0.0
+def _prepare_steps(space: Relaxation, tree: Tree, rows: Rows, batch: Batch) -> None:
+    candidates = candidates_of(tree)
+    for pair in range(len(space.step)):
+        space.step[pair] = batch.point[pair] = 0.0
     batch.count = len(candidates)
     for index, pair in enumerate(candidates):
         batch.pairs[index] = pair
         batch.point[pair] = tree.point[tree.depth, pair]
-        tree.element_pull[tree.rows.element[pair]] = 0.0
+        space.element_pull[rows.element[pair]] = 0.0
     batch.cost = 2.0 * batch.count
     call(tree.kernel[FOCUS], tree.kernel[STATE], batch)
-    tree.work += (_STEPS + 2) * batch.cost
     total, gains = 0.0, 0.0
     for pair in candidates:
         total += batch.stiffness[pair]
         gains += abs(tree.gain[tree.depth, pair])
     floor = (_STIFFNESS_FLOOR * total + 1e-3 * gains) / len(candidates) + 1e-100
     for pair in candidates:
-        tree.last_move[pair] = 0.0
-        tree.step[pair] = tree.boldness / (tree.weight * (batch.stiffness[pair] + floor))
+        space.last_move[pair] = 0.0
+        space.step[pair] = space.boldness / (tree.terms.weight * (batch.stiffness[pair] + floor))
 
 
 @compiled
-def _pull_into_row(tree: Tree, row: int) -> None:
+def _pull_into_row(space: Relaxation, tree: Tree, rows: Rows, row: int) -> None:
     """One Newton step on the price that makes the trial point satisfy a row."""
-    rows, pull = tree.rows, tree.pull[tree.depth]
+    pull = tree.pull[tree.depth]
     excess, curvature, full_curvature = -tree.slack[tree.depth, row], 0.0, 0.0
     for entry in range(rows.start[row], rows.start[row + 1]):
         pair, coefficient = rows.pair[entry], rows.coefficient[entry]
-        response = tree.step[pair] * coefficient * coefficient
-        excess += coefficient * max(tree.trial[pair], 0.0)
-        curvature += response * (tree.trial[pair] > 0.0)
+        response = space.step[pair] * coefficient * coefficient
+        excess += coefficient * max(space.trial[pair], 0.0)
+        curvature += response * (space.trial[pair] > 0.0)
         full_curvature += response
     if full_curvature == 0.0:
         return
     change = max(excess / (curvature if curvature > 0.0 else full_curvature), -pull[row])
     pull[row] += change
-    _shift_trial(tree, row, change)
+    _shift_trial(space, rows, row, change)
 
 
 @compiled
-def _shift_trial(tree: Tree, row: int, price: float) -> None:
-    rows = tree.rows
+def _shift_trial(space: Relaxation, rows: Rows, row: int, price: float) -> None:
     if price != 0.0:
         for entry in range(rows.start[row], rows.start[row + 1]):
             pair = rows.pair[entry]
-            tree.trial[pair] -= tree.step[pair] * rows.coefficient[entry] * price
+            space.trial[pair] -= space.step[pair] * rows.coefficient[entry] * price
 
 
 @compiled
-def _pull_into_element(tree: Tree, element: int) -> None:
+def _pull_into_element(space: Relaxation, rows: Rows, element: int) -> None:
     """The same for the rule that an element takes one type at most."""
-    first, last = tree.rows.element_start[element], tree.rows.element_start[element + 1]
+    first, last = rows.element_start[element], rows.element_start[element + 1]
     excess = -1.0
     for pair in range(first, last):
-        excess += max(tree.trial[pair], 0.0)
-    if excess <= 0.0 and tree.element_pull[element] == 0.0:
+        excess += max(space.trial[pair], 0.0)
+    if excess <= 0.0 and space.element_pull[element] == 0.0:
         return
     curvature = 1e-300
     for pair in range(first, last):
-        curvature += tree.step[pair] * (tree.trial[pair] > 0.0)
-    change = max(excess / curvature, -tree.element_pull[element])
-    tree.element_pull[element] += change
+        curvature += space.step[pair] * (space.trial[pair] > 0.0)
+    change = max(excess / curvature, -space.element_pull[element])
+    space.element_pull[element] += change
     for pair in range(first, last):
-        tree.trial[pair] -= tree.step[pair] * change
+        space.trial[pair] -= space.step[pair] * change
 
 
 @compiled
-def _project(tree: Tree) -> None:
-    for row in range(tree.rows.count):
-        _pull_into_row(tree, row)
+def _project(space: Relaxation, tree: Tree, rows: Rows) -> None:
+    for row in range(rows.count):
+        _pull_into_row(space, tree, rows, row)
     previous = -1
     for pair in candidates_of(tree):
-        if tree.rows.element[pair] != previous:
-            previous = tree.rows.element[pair]
-            _pull_into_element(tree, previous)
+        if rows.element[pair] != previous:
+            previous = rows.element[pair]
+            _pull_into_element(space, rows, previous)
 
 
 @compiled
-def _move_point(tree: Tree, sweeps: int) -> float:
+def _move_point(space: Relaxation, tree: Tree, rows: Rows, batch: Batch, sweeps: int) -> float:
     """Returns a negative number if this move mostly takes back the last one."""
     point = tree.point[tree.depth]
-    for pair in range(len(tree.trial)):
-        tree.trial[pair] = 0.0
+    for pair in range(len(space.trial)):
+        space.trial[pair] = 0.0
     for pair in candidates_of(tree):
-        slope = tree.weight * tree.batch.out[pair] + tree.linear[pair]
-        tree.trial[pair] = point[pair] + tree.step[pair] * (slope - tree.element_pull[tree.rows.element[pair]])
-    for row in range(tree.rows.count):
-        _shift_trial(tree, row, tree.pull[tree.depth, row])
+        slope = tree.terms.weight * batch.out[pair] + tree.terms.linear[pair]
+        space.trial[pair] = point[pair] + space.step[pair] * (slope - space.element_pull[rows.element[pair]])
+    for row in range(rows.count):
+        _shift_trial(space, rows, row, tree.pull[tree.depth, row])
     for _ in range(sweeps):
-        _project(tree)
+        _project(space, tree, rows)
     agreement = 0.0
     for pair in candidates_of(tree):
-        moved = min(max(tree.trial[pair], 0.0), 1.0)
-        tree.batch.point[pair] = 2.0 * moved - point[pair]  # looking ahead keeps the two sides from circling
+        moved = min(max(space.trial[pair], 0.0), 1.0)
+        batch.point[pair] = 2.0 * moved - point[pair]  # looking ahead keeps the two sides from circling
         move = moved - point[pair]
-        agreement += move * (tree.last_move[pair] + _ZIGZAG * move) / tree.step[pair]
-        point[pair], tree.last_move[pair] = moved, move
+        agreement += move * (space.last_move[pair] + _ZIGZAG * move) / space.step[pair]
+        point[pair], space.last_move[pair] = moved, move
     return agreement
 
 
 @compiled
-def relax_round(tree: Tree) -> float:
+def relax_round(space: Relaxation, tree: Tree, rows: Rows, best: Best, batch: Batch) -> float:
     """A few steps, then the bound from the mean of the last answers, which is steadier than any one."""
-    _prepare_steps(tree)
+    _prepare_steps(space, tree, rows, batch)
+    space.cost = (_STEPS + 2) * batch.cost
     constant, reversals = 0.0, 0
     for pair in candidates_of(tree):
-        tree.slope[pair] = 0.0
+        space.slope[pair] = 0.0
     for step in range(_STEPS):
-        answer = call_for_float(tree.kernel[RELAX], tree.kernel[STATE], tree.batch)
+        answer = call_for_float(tree.kernel[RELAX], tree.kernel[STATE], batch)
         if step >= _STEPS - _AVERAGED:
             constant += answer / _AVERAGED
             for pair in candidates_of(tree):
-                tree.slope[pair] += tree.batch.out[pair] / _AVERAGED
-        agreement = _move_point(tree, 2 if step == 0 else 1)
+                space.slope[pair] += batch.out[pair] / _AVERAGED
+        agreement = _move_point(space, tree, rows, batch, 2 if step == 0 else 1)
         reversals += agreement < 0.0
     # Steps that are too long show as a zigzag. They are kept just short of that.
     if reversals >= _TOO_MANY_REVERSALS:
-        tree.boldness = max(tree.boldness * _SLOWER, 0.01)
+        space.boldness = max(space.boldness * _SLOWER, 0.01)
     else:
-        tree.boldness = min(tree.boldness * _FASTER, _MOST_BOLDNESS)
-    clear_slopes(tree)
+        space.boldness = min(space.boldness * _FASTER, _MOST_BOLDNESS)
+    clear_slopes(rows)
     for pair in candidates_of(tree):
-        tree.rows.reduced[pair] = tree.weight * tree.slope[pair] + tree.linear[pair]
-    for row in range(tree.rows.count):
-        tree.relaxed_price[row] = tree.pull[tree.depth, row]
-    return apply_slopes(tree, tree.weight * constant, tree.relaxed_price)
+        rows.reduced[pair] = tree.terms.weight * space.slope[pair] + tree.terms.linear[pair]
+    for row in range(rows.count):
+        space.price[row] = tree.pull[tree.depth, row]
+    return apply_slopes(tree, rows, best, tree.terms.weight * constant, space.price)
+
+
+@compiled
+def importance(space: Relaxation, tree: Tree, pair: int, least_slope: float) -> float:
+    """High for a pair that the relaxation leans on, so that both taking and losing it move the bound."""
+    slope = abs(tree.terms.weight * space.slope[pair] + tree.terms.linear[pair]) + least_slope
+    return (tree.point[tree.depth, pair] + 1e-6) * abs(net_gain(tree, pair)) * slope / np.sqrt(space.step[pair])

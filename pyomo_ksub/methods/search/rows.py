@@ -35,6 +35,12 @@ class Rows(Struct):
 
 
 @compiled
+def clear_slopes(rows: Rows) -> None:
+    for pair in range(len(rows.reduced)):
+        rows.reduced[pair] = ABSENT
+
+
+@compiled
 def _element_least(rows: Rows, element: int) -> float:
     least = 0.0
     for pair in range(rows.element_start[element], rows.element_start[element + 1]):

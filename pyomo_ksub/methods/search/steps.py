@@ -2,12 +2,28 @@
 
 import numpy as np
 
-from ...native import compiled, kernel
+from ...basics.arrays import Ints
+from ...native import Batch, Struct, compiled, kernel
 from ...native.compiler import call
-from . import policy
+from .best import Best, set_best
 from .bounds import bound_by_gains, is_settled
-from .relaxation import relax_round
-from .tree import BRANCH, CLOSED, ENTER, REFRESH, RELAX, SCREEN, Tree, branch_on, candidates_of, net_gain, pop
+from .policy import Policy, is_near_leaves, on_closing, on_entering, on_relaxed, should_relax
+from .relaxation import Relaxation, importance, relax_round
+from .rows import Rows
+from .tree import (
+    BRANCH,
+    CLOSED,
+    ENTER,
+    REFRESH,
+    RELAX,
+    SCREEN,
+    Tree,
+    branch_on,
+    candidates_of,
+    is_feasible,
+    move_to,
+    pop,
+)
 
 # Why `advance` returned.
 FINISHED, PAUSED, NEEDS_GAINS, WOULD_BRANCH = range(4)
@@ -17,121 +33,179 @@ _MOST_WORK_PER_STEP = 40.0
 _PATIENCE, _MOST_ROUNDS = 2.0, 10
 
 
+class Worker(Struct):
+    """All the parts of one thread's search. Only this module holds them together."""
+
+    tree: Tree
+    rows: Rows
+    best: Best
+    relaxation: Relaxation
+    policy: Policy
+    batch: Batch
+    one_gain_at_a_time: bool
+
+    # What the explorer sets.
+    path: Ints  # the selection that `load` moves to
+    may_branch: bool = True
+    hurried: bool = False
+    least_rounds: int = 0
+
+    # What it reads.
+    best_picks: Ints
+    best_size: int = -1
+    best_value: float = 0.0
+    steps_taken: int = 0
+    nodes: int = 0
+
+    # The node at hand.
+    rounds: int = 0
+    gain_bound: float = np.inf
+    relaxed_bound: float = np.inf
+    work_before_rounds: float = 0.0
+
+
 @compiled
-def _list_stale(tree: Tree) -> None:
-    """Put in the batch the candidates whose gains are to be computed now."""
-    batch, reduced = tree.batch, tree.rows.reduced
+def _accept_if_better(worker: Worker) -> None:
+    tree, depth = worker.tree, worker.tree.depth
+    if tree.earned[depth] > worker.best.worth and is_feasible(tree):
+        set_best(worker.best, tree.earned[depth])
+        worker.best_size, worker.best_value = depth, tree.value[depth]
+        for level in range(depth):
+            worker.best_picks[level] = tree.picked[level]
+
+
+@compiled
+def _list_stale(tree: Tree, batch: Batch) -> None:
     batch.count = 0
     for pair in candidates_of(tree):
         if not tree.fresh[tree.depth, pair]:
             batch.pairs[batch.count] = pair
             batch.count += 1
-    if tree.one_gain_at_a_time and batch.count:
-        # Only a gain that holds the bound up is worth a call.
-        for pair in batch.pairs[: batch.count]:
-            if reduced[pair] > reduced[batch.pairs[0]]:
-                batch.pairs[0] = pair
-        needed = reduced[batch.pairs[0]] >= -tree.absolute_gap or batch.count == tree.count[tree.depth]
-        batch.count = 1 if needed else 0
 
 
 @compiled
-def _screen(tree: Tree) -> int:
-    bound_by_gains(tree)
-    if is_settled(tree):
+def _keep_one_needed(tree: Tree, rows: Rows, batch: Batch, tolerance: float) -> None:
+    """Only a gain that holds the bound up is worth a call."""
+    for pair in batch.pairs[: batch.count]:
+        if rows.reduced[pair] > rows.reduced[batch.pairs[0]]:
+            batch.pairs[0] = pair
+    batch.count = 1 if rows.reduced[batch.pairs[0]] >= -tolerance or batch.count == tree.count[tree.depth] else 0
+
+
+@compiled
+def _wants_relaxation(worker: Worker) -> bool:
+    tree = worker.tree
+    if not tree.kernel[kernel.RELAX] or tree.terms.weight == 0.0 or is_near_leaves(worker.policy, tree.depth):
+        return False
+    return worker.least_rounds > 0 or should_relax(worker.policy, tree.depth)
+
+
+@compiled
+def _screen(worker: Worker) -> int:
+    tree, batch = worker.tree, worker.batch
+    worker.rounds, worker.gain_bound = 0, bound_by_gains(tree, worker.rows, worker.best)
+    if is_settled(tree, worker.best):
         return CLOSED
-    _list_stale(tree)
-    if tree.batch.count:
+    _list_stale(tree, batch)
+    if worker.one_gain_at_a_time and batch.count:
+        _keep_one_needed(tree, worker.rows, batch, worker.best.absolute_gap)
+    if batch.count:
         return REFRESH
-    if policy.should_relax(tree):
-        tree.rounds, tree.relaxed_bound, tree.work_before_rounds = 0, np.inf, tree.work
+    if _wants_relaxation(worker):
+        worker.relaxed_bound, worker.work_before_rounds = np.inf, worker.policy.work
         return RELAX
     return BRANCH
 
 
 @compiled
-def _store_gains(tree: Tree) -> int:
-    for pair in tree.batch.pairs[: tree.batch.count]:
-        tree.gain[tree.depth, pair] = tree.batch.out[pair]
+def _refresh(tree: Tree, batch: Batch) -> None:
+    if tree.kernel[kernel.STATE]:
+        call(tree.kernel[kernel.GAINS], tree.kernel[kernel.STATE], batch)
+    for pair in batch.pairs[: batch.count]:
+        tree.gain[tree.depth, pair] = batch.out[pair]
         tree.fresh[tree.depth, pair] = True
-    tree.work += tree.batch.count + _STEP_WORK
-    return SCREEN
 
 
 @compiled
-def _relax(tree: Tree) -> int:
+def _relax(worker: Worker) -> int:
     """Go on with the relaxation while the bound falls fast enough to reach the cutoff soon."""
-    bound = relax_round(tree)
-    progress = tree.relaxed_bound - bound
-    tree.relaxed_bound = min(tree.relaxed_bound, bound)
-    tree.rounds += 1
-    settled = is_settled(tree)
-    promising = progress * _PATIENCE > bound - tree.cutoff and tree.rounds < _MOST_ROUNDS and not tree.hurried
-    if not settled and (promising or tree.rounds < tree.least_rounds):
+    tree, best, policy = worker.tree, worker.best, worker.policy
+    bound = relax_round(worker.relaxation, tree, worker.rows, best, worker.batch)
+    policy.work += worker.relaxation.cost
+    progress = worker.relaxed_bound - bound
+    worker.relaxed_bound = min(worker.relaxed_bound, bound)
+    worker.rounds += 1
+    settled, has_won = is_settled(tree, best), worker.relaxed_bound < worker.gain_bound
+    promising = progress * _PATIENCE > bound - best.cutoff and worker.rounds < _MOST_ROUNDS and not worker.hurried
+    if not settled and (promising or worker.rounds < worker.least_rounds):
         return RELAX
-    policy.on_relaxed(tree, tree.work - tree.work_before_rounds)
-    if settled:
-        return CLOSED
-    if tree.relaxed_bound >= tree.gain_bound:
-        tree.rounds = 0
-        bound_by_gains(tree)
-        if is_settled(tree):
-            return CLOSED
-    return BRANCH
+    on_relaxed(policy, tree.depth, policy.work - worker.work_before_rounds, has_won)
+    if not settled and not has_won:
+        worker.rounds = 0
+        bound_by_gains(tree, worker.rows, best)
+    return CLOSED if is_settled(tree, best) else BRANCH
 
 
 @compiled
-def _importance(tree: Tree, pair: int) -> float:
-    """High for a pair that the relaxation leans on, so that both taking and losing it move the bound."""
-    slope = abs(tree.weight * tree.slope[pair] + tree.linear[pair]) + tree.absolute_gap
-    return (tree.point[tree.depth, pair] + 1e-6) * abs(net_gain(tree, pair)) * slope / np.sqrt(tree.step[pair])
-
-
-@compiled
-def _choose(tree: Tree) -> int:
+def _choose(worker: Worker) -> int:
     """The candidate to branch on. Its gain must be exact, since it becomes part of the child's value."""
-    chosen, best = -1, -np.inf
+    tree, chosen, highest = worker.tree, -1, -np.inf
     for pair in candidates_of(tree):
         if not tree.fresh[tree.depth, pair]:
             continue
-        score = _importance(tree, pair) if tree.rounds else tree.rows.reduced[pair]
-        if chosen < 0 or score > best:
-            chosen, best = pair, score
-    tree.rounds = 0
+        score = worker.rows.reduced[pair]
+        if worker.rounds:
+            score = importance(worker.relaxation, tree, pair, worker.best.absolute_gap)
+        if chosen < 0 or score > highest:
+            chosen, highest = pair, score
     return chosen
 
 
 @compiled
-def advance(tree: Tree, steps: int) -> int:
+def _branch(worker: Worker) -> None:
+    branch_on(worker.tree, _choose(worker), worker.rows.element)
+    worker.rounds = worker.least_rounds = 0
+    worker.nodes += 1
+    _accept_if_better(worker)
+
+
+def load(worker: Worker, depth: int) -> int:
+    """Move to `path[:depth]`. The caller has put f there in `batch.out[0]`, and fills in the candidates after."""
+    move_to(worker.tree, worker.path[:depth], worker.batch.out[0])
+    set_best(worker.best, worker.best.worth)
+    _accept_if_better(worker)
+    return 0
+
+
+def advance(worker: Worker, steps: int) -> int:
     """Take up to `steps` steps. After NEEDS_GAINS the caller answers the batch and calls again."""
-    most_work = tree.work + _MOST_WORK_PER_STEP * steps  # a few costly steps must not delay a stop
+    tree, policy = worker.tree, worker.policy
+    most_work = policy.work + _MOST_WORK_PER_STEP * steps  # a few costly steps must not delay a stop
     for taken in range(steps):
-        if tree.work > most_work:
+        if policy.work > most_work:
             break
-        tree.steps_taken = taken + 1
+        worker.steps_taken = taken + 1
         depth = tree.depth
         stage = tree.stage[depth]
         if stage == ENTER:
-            policy.on_entering(tree)
+            on_entering(policy, depth)
         if stage <= SCREEN:
-            tree.rounds = 0
-            tree.stage[depth] = _screen(tree)
+            tree.stage[depth] = _screen(worker)
             if tree.stage[depth] == REFRESH and not tree.kernel[kernel.STATE]:
                 return NEEDS_GAINS
         elif stage == REFRESH:
-            if tree.kernel[kernel.STATE]:
-                call(tree.kernel[kernel.GAINS], tree.kernel[kernel.STATE], tree.batch)
-            tree.stage[depth] = _store_gains(tree)
+            _refresh(tree, worker.batch)
+            policy.work += worker.batch.count + _STEP_WORK
+            tree.stage[depth] = SCREEN
         elif stage == RELAX:
-            tree.stage[depth] = _relax(tree)
+            tree.stage[depth] = _relax(worker)
         elif stage == BRANCH:
-            if not tree.may_branch:
+            if not worker.may_branch:
                 return WOULD_BRANCH
-            tree.least_rounds = 0
-            branch_on(tree, _choose(tree))
+            _branch(worker)
         elif depth == tree.top:
             return FINISHED
         else:
-            policy.on_closing(tree)
+            on_closing(policy, depth)
             pop(tree)
     return PAUSED
