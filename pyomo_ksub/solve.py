@@ -113,8 +113,8 @@ class _Attempt:
                 run.pool = pool_for(executor)
                 for evaluator in run.evaluators:
                     evaluator.remote = RemoteOracle(evaluator.function, run.pool, self._clock.check)
-            if self._method == "exhaustive":
-                exhaustive.require_small(run)
+            if self._method == "exhaustive" and run.problem.is_one_block:
+                exhaustive.require_small(run)  # before the first call of the oracle
             elif self._method in ("auto", "branch_and_cut", "dcg"):
                 registry.require_usable(self._settings, lazily=self._method == "branch_and_cut")
             run.presolve(relies_on_f=self._method != "exhaustive")

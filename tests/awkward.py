@@ -345,8 +345,6 @@ def check(seed, ways):
     least, most = case.strict.max(), case.loose.max()
     for way in ways:
         (m, x), context = case.model(), f"awkward seed {seed}, {way}, {case.names}"
-        if way["method"] in ("search", "greedy") and (len(m.own) or len(case.parts) > 1):
-            continue
         result = ks.solve(m, threads=1, **way)
         context += f": {result.status} {result.objective} <= {result.bound}, truly {case.sense * least}"
         if result.status == "infeasible":

@@ -127,7 +127,7 @@ class Run:
         self._original_units = measure(problem, self.evaluators)
         require_solvable_numbers(problem, self._original_units)
         try:
-            self.problem, self._recover = presolve(problem, self.clock.check)
+            self.problem, self._recover = presolve(problem, relies_on_f, self.clock.check)
         except Contradiction as contradiction:
             (row,) = contradiction.args
             self.reason = "the variables' bounds contradict" if row is None else f"{problem.row_names[row]} cannot hold"

@@ -75,16 +75,6 @@ class Selection:
         return float(slopes.reshape(-1, self.k).max(axis=1, initial=0.0).sum())
 
 
-def require_one_block(run: Run) -> None:
-    problem = run.problem
-    if not problem.is_one_block:
-        others = [*(block.name for block in problem.blocks[1:]), *["variables of its own"] * bool(problem.is_own.any())]
-        raise ModelError(
-            f"method={run.method!r} takes models whose only variables are one block's, and this one also has "
-            f"{', '.join(others[:3])}{', ...' if len(others) > 3 else ''}. Use 'branch_and_cut', 'dcg' or 'auto'."
-        )
-
-
 def as_selection(run: Run) -> Selection:
     (block,), linear = run.problem.blocks, run.problem.linear
     matrix, limit = run.rows.widened(run.units.scale)

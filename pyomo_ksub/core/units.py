@@ -70,9 +70,9 @@ def adopt_units(linear: LinearModel, sides: Sides, offset: Floats, scale: Floats
         found = finest < np.inf
         if not found.any():
             break
-        # A lone term is likely to be a big M, which says nothing of the column's size.
-        is_lone = (entries.row_sums(terms > 0) == 1) & (continuous == 0)
-        coarsest = np.minimum(entries.column_maxima(ratio * ~is_lone[entries.row]), width)
+        # A sum of picks shows how large the column gets. A lone term is likely a big M, and a function may be slack.
+        is_telling = (entries.row_sums(terms > 0) > 1) & (continuous == 0)
+        coarsest = np.minimum(entries.column_maxima(ratio * is_telling[entries.row]), width)
         scale[found] = np.minimum(np.maximum(finest, coarsest / _WIDEST), np.where(width > 0, width, np.inf))[found]
         deciding = np.flatnonzero(ratio == finest[entries.column])
         row, column = entries.row[deciding], entries.column[deciding]

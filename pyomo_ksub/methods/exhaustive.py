@@ -29,12 +29,16 @@ class _Enumeration:
         self._forced = np.flatnonzero(is_x & (linear.lower > 0.5))
         limit = linear.row_upper[packing]
         self._room = limit + 1e-9 * (np.abs(limit) + self._rows.sum(axis=1)) - self._rows[:, self._forced].sum(axis=1)
-        self._choices = [choices for block in self._blocks for choices in self._open_elements(block)]
+        self._choices = list(self._open_elements())
 
-    def _open_elements(self, block: Block) -> Iterator[Ints]:
-        for columns in block.x.reshape(-1, block.function.k):
-            if not (self._linear.lower[columns] > 0.5).any():
-                yield columns[self._linear.upper[columns] > 0.5]
+    def _open_elements(self) -> Iterator[Ints]:
+        """Blocks may share columns. Each goes with the first element that has it."""
+        is_open = self._linear.upper > 0.5
+        for block in self._blocks:
+            for columns in block.x.reshape(-1, block.function.k):
+                if not (self._linear.lower[columns] > 0.5).any():
+                    yield columns[is_open[columns]]
+                is_open[columns] = False
 
     def _after(self, room: Floats, column: int) -> Floats | None:
         span, room = slice(*self._rows.indptr[column : column + 2]), room.copy()
@@ -81,11 +85,13 @@ def require_small(run: Run) -> None:
 
 
 def solve(run: Run) -> None:
+    require_small(run)
     problem, remaining = run.problem, iter(_Enumeration(run))
     completion, on_x = Completion(problem, run.rows, run.clock), ~run.rows.entries.rows_with(~problem.is_x)
     while batch := list(itertools.islice(remaining, _AT_ONCE if run.pool else 1)):
         points = [np.bincount(columns, minlength=len(problem.is_x)).astype(float) for columns in batch]
-        split = [[b.chosen(x) for b in problem.blocks] for x in points if not run.rows.broken(x)[on_x].any()]
+        points = [x for x in points if not run.rows.broken(x)[on_x].any() and (problem.one_type_rows @ x <= 1).all()]
+        split = [[block.chosen(x) for block in problem.blocks] for x in points]
         for index, evaluator in enumerate(run.evaluators):
             evaluator.values([as_key(parts[index]) for parts in split])
         for parts in split:

@@ -1,16 +1,21 @@
 """A good solution and a valid bound, quickly, and no claim to a proof."""
 
 from ..core.run import Run
-from ..core.selection import as_selection, require_one_block
+from ..core.selection import as_selection
 from . import search
 from .heuristics.lazy_greedy import Greedy
 
+_FEW_NODES = 200
+
 
 def solve(run: Run) -> None:
-    require_one_block(run)
+    if not run.problem.is_one_block:
+        # The search's first descent is a greedy pass that the rows and the other variables guide.
+        search.solve(run, lambda: run.solution is not None and run.nodes > _FEW_NODES)
+        return
     greedy = Greedy(run, as_selection(run))
     greedy.start()
     if run.solution is None and not run.is_closed:
-        search.solve(run, first_solution_only=True)
+        search.solve(run, lambda: run.solution is not None)
     greedy.bound_by_cuts()
     greedy.improve()

@@ -13,6 +13,7 @@ from numba.extending import intrinsic
 
 from ..basics import forking
 from .frozen import fingerprint, is_own_code, renewed
+from .pipeline import HelperCompiler
 from .struct import Struct, address_of, type_of
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -24,7 +25,8 @@ _made: dict[tuple[Any, Any], Any] = {}  # kept for good, since running searches 
 
 def compiled(function: Function) -> Function:
     """Mark a function for compilation on first use. It can then be called from compiled code only."""
-    return numba.njit(function, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)
+    lean = {"pipeline_class": HelperCompiler} if is_own_code(function) else {}
+    return numba.njit(function, **lean, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)
 
 
 def machine_code(function: Any, signature: Any) -> Any:

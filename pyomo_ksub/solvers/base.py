@@ -40,15 +40,28 @@ class Outcome:
         return self.ending in (Ending.OPTIMAL, Ending.TIME, Ending.LIMIT)
 
 
+class NodeAdvice(NamedTuple):
+    """For the solver's current node and all below it."""
+
+    rows: list[Row]
+    lower: Floats
+    upper: Floats
+    column: int  # to branch on, or -1 to leave that to the solver
+
+
 class LazyCuts(Protocol):
     """Either method may raise, after which the solver must stop and its outcome counts for nothing."""
 
     separates_fractional: bool
+    advises_nodes: bool
 
     def at_integer(self, values: Floats, adding: bool) -> list[Row]:
         """The rows that the point violates; none if it is feasible. `adding` says that they will be used."""
 
     def at_fractional(self, values: Floats) -> list[Row]: ...
+
+    def at_node(self, lower: Floats, upper: Floats) -> NodeAdvice | None:
+        """Given the node's bounds on the columns. None if it holds nothing better than the best solution."""
 
 
 class Solver:
@@ -57,6 +70,7 @@ class Solver:
     name: str
     has_lazy_cuts: ClassVar[bool] = False
     is_interruptible: ClassVar[bool] = True
+    wants_own_cuts = False  # set where the model has much structure of its own, besides the functions
     own_seconds = math.inf  # a time limit among the user's options
 
     def __init__(self, model: LinearModel, settings: Settings) -> None:

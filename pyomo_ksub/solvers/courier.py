@@ -13,7 +13,7 @@ from concurrent.futures import Future
 from typing import Any
 
 from ..basics.arrays import Floats
-from .base import LazyCuts, Outcome, Row, Solver
+from .base import LazyCuts, NodeAdvice, Outcome, Row, Solver
 
 _POLL = 0.03
 _PATIENCE = 0.5  # a solver deep in one LP may not stop in time; it is then left to end by itself
@@ -32,7 +32,7 @@ class Courier:
         self._abandoned = False
         self.seconds = 0.0  # what the latest solve was given
         self._lazy: Any = None
-        self.separates_fractional = False
+        self.separates_fractional = self.advises_nodes = False
         # One thread for all solves, since HiGHS ties its workers to the thread that first ran it.
         self._thread = threading.Thread(target=self._serve, name="ksub-solver", daemon=True)
         self._thread.start()
@@ -52,7 +52,7 @@ class Courier:
             self._solver.interrupt()
             self._thread.join(0.01)
 
-    def _ask(self, request: Callable[[], list[Row]]) -> list[Row]:
+    def _ask(self, request: Callable[[], Any]) -> Any:
         if not self._abandoned:
             self._requests.put(request)
             if (reply := self._replies.get()) is not Abandoned:
@@ -65,6 +65,9 @@ class Courier:
     def at_fractional(self, values: Floats) -> list[Row]:
         return self._ask(lambda: self._lazy.at_fractional(values))
 
+    def at_node(self, lower: Floats, upper: Floats) -> NodeAdvice | None:
+        return self._ask(lambda: self._lazy.at_node(lower, upper))
+
     def solve(
         self, start: Floats | None, gap: float, seconds: float, lazy: LazyCuts | None, watch: Callable[[], None]
     ) -> Outcome:
@@ -74,6 +77,7 @@ class Courier:
             return self._solver.solve(start, gap, seconds, lazy)
         outcome: Future[Outcome] = Future()
         self._lazy, self.separates_fractional = lazy, lazy is not None and lazy.separates_fractional
+        self.advises_nodes = lazy is not None and lazy.advises_nodes
 
         def work() -> None:
             try:

@@ -80,6 +80,9 @@ class Highs(Solver):
         columns = row.columns.astype(np.int32)
         self._require(self._highs.addRow(-highspy.kHighsInf, row.upper, len(columns), columns, row.values))
 
+    def prices(self) -> Floats:
+        return np.array(self._highs.getSolution().row_dual)
+
     def interrupt(self) -> None:
         self._stop = True
 

@@ -1,5 +1,8 @@
 """Side problems without cuts. A solver proposes; the point is checked here, and "infeasible" is asked twice."""
 
+from dataclasses import replace
+from typing import Any
+
 import numpy as np
 
 from ..basics.arrays import Floats
@@ -85,3 +88,12 @@ def _best_of_branches(model: LinearModel, column: int, value: float, clock: Cloc
     ranges = [(value, value), (model.lower[column], value - 1), (value + 1, model.upper[column])]
     answers = [solve_linear(model.with_bounds(column, *bounds), clock, depth) for bounds in ranges]
     return max((found for found in answers if found is not None), key=model.objective.dot, default=None)
+
+
+def row_prices(model: LinearModel) -> Floats:
+    """The duals of the linear relaxation, or zeros if HiGHS finds none. Nothing may rest on their being right."""
+    solver: Any = registry.find("highs")(replace(model, integer=np.zeros_like(model.integer)), _SETTINGS)
+    try:
+        return solver.prices() if solver.solve(None, 0.0, 10.0, None).ending is Ending.OPTIMAL else 0 * model.leeway
+    finally:
+        solver.close()

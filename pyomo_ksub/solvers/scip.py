@@ -24,6 +24,8 @@ _FOR_CUTS = {
     "separating/maxrounds": 1,
     "separating/maxroundsroot": 50,
 }
+_FOR_ADVICE = {"conflict/enable": False}  # its analysis would take local bounds from us for proved
+_FOR_OWN_CUTS = {"separating/maxroundsroot": 300, "separating/maxstallroundsroot": 30}
 _ENDINGS = {
     "optimal": Ending.OPTIMAL,
     "gaplimit": Ending.OPTIMAL,
@@ -92,12 +94,21 @@ class Scip(Solver):
             model.setPresolve(SCIP_PARAMSETTING.OFF)
         if lazy is not None:
             model.includeConshdlr(
-                _Handler(self, lazy), HANDLER, "eta <= f(x)", enfopriority=_LAST, chckpriority=_LAST,
-                sepafreq=1 if lazy.separates_fractional else -1, needscons=False,
+                handler := _Handler(self, lazy), HANDLER, "eta <= f(x)", enfopriority=_LAST, chckpriority=_LAST,
+                sepafreq=1 if lazy.separates_fractional or lazy.advises_nodes else -1, needscons=False,
             )  # fmt: skip
             model.setPresolve(SCIP_PARAMSETTING.OFF)
             model.setHeuristics(SCIP_PARAMSETTING.OFF)
             model.setParams(_FOR_CUTS)
+            if lazy.advises_nodes:
+                model.includeBranchrule(_AdvisedBranching(handler), HANDLER, "as advised", 10**7, -1, 1.0)
+                model.setParams(_FOR_ADVICE)
+        if self.wants_own_cuts:
+            model.setSeparating(SCIP_PARAMSETTING.DEFAULT)
+            model.setParams(_FOR_OWN_CUTS)
+            import os
+
+            model.setParams(eval(os.environ.get("SP", "{}")))
         seconds = min(seconds, self.own_seconds, 1e20)
         options = _DEFAULTS | BLIND_TO_CUTS | {"limits/absgap": gap} | dict(self._options) | {"limits/time": seconds}
         apply_options("SCIP", options, model.setParam)
@@ -146,9 +157,29 @@ class _Watcher(scip.Eventhdlr):
             self.solver.bound, self.solver.nodes = self.model.getDualbound(), self.model.getNTotalNodes()
 
 
+class _AdvisedBranching(scip.Branchrule):
+    def __init__(self, handler: "_Handler") -> None:
+        self.handler = handler
+
+    def branchexeclp(self, may_add_constraints: bool) -> dict[str, Any]:
+        variable, self.handler.advised = self.handler.advised, None
+        if variable is None or variable.getUbLocal() - variable.getLbLocal() != 1:
+            return {"result": SCIP_RESULT.DIDNOTRUN}
+        self.model.branchVarVal(variable, variable.getLbLocal() + 0.5)
+        return {"result": SCIP_RESULT.BRANCHED}
+
+    def branchexecext(self, may_add_constraints: bool) -> dict[str, Any]:
+        return {"result": SCIP_RESULT.DIDNOTRUN}
+
+    branchexecps = branchexecext
+
+
 class _Handler(scip.Conshdlr):
     def __init__(self, solver: Scip, lazy: LazyCuts) -> None:
         self.solver, self.lazy = solver, lazy
+        self._transformed: list[Any] = []
+        self._advised_node = -1
+        self.advised: Any = None  # the variable to branch on
 
     def _safely(self, decide: Callable[[], Any], on_error: Any = SCIP_RESULT.INFEASIBLE) -> dict[str, Any]:
         """An exception must not escape into SCIP, and CUTOFF after one would pass for a proof."""
@@ -170,10 +201,10 @@ class _Handler(scip.Conshdlr):
             self.solver.add_constraint(row, check=False, propagate=False, removable=True)
         return SCIP_RESULT.CONSADDED if rows else SCIP_RESULT.FEASIBLE
 
-    def _separate(self) -> Any:
-        model, rows = self.model, self.lazy.at_fractional(self.solver.values_at(None))
+    def _add_cuts(self, rows: list[Row], local: bool) -> Any:
+        model = self.model
         for columns, values, upper in rows:
-            cut = model.createEmptyRowUnspec(lhs=None, rhs=upper, local=False)
+            cut = model.createEmptyRowUnspec(lhs=None, rhs=upper, local=local)
             model.cacheRowExtensions(cut)
             for column, value in zip(columns.tolist(), values.tolist(), strict=True):
                 model.addVarToRow(cut, self.solver.variables[column], value)
@@ -183,6 +214,29 @@ class _Handler(scip.Conshdlr):
             if is_infeasible:
                 return SCIP_RESULT.CUTOFF
         return SCIP_RESULT.SEPARATED if rows else SCIP_RESULT.DIDNOTFIND
+
+    def _follow_advice(self) -> Any:
+        model = self.model
+        self._transformed = self._transformed or [model.getTransformedVar(v) for v in self.solver.variables]
+        lower = np.array([variable.getLbLocal() for variable in self._transformed])
+        upper = np.array([variable.getUbLocal() for variable in self._transformed])
+        if (advice := self.lazy.at_node(lower, upper)) is None:
+            return SCIP_RESULT.CUTOFF
+        for column in np.flatnonzero(advice.lower > lower).tolist():
+            model.tightenVarLb(self._transformed[column], advice.lower[column])
+        for column in np.flatnonzero(advice.upper < upper).tolist():
+            model.tightenVarUb(self._transformed[column], advice.upper[column])
+        self.advised = self._transformed[advice.column] if advice.column >= 0 else None
+        return self._add_cuts(advice.rows, local=True)
+
+    def _separate(self) -> Any:
+        node = self.model.getCurrentNode().getNumber()
+        if self.lazy.advises_nodes and node != self._advised_node:
+            self._advised_node, self.advised = node, None
+            return self._follow_advice()
+        if self.lazy.separates_fractional:
+            return self._add_cuts(self.lazy.at_fractional(self.solver.values_at(None)), local=False)
+        return SCIP_RESULT.DIDNOTFIND
 
     def conscheck(self, constraints: Any, solution: Any, *flags: Any) -> dict[str, Any]:
         return self._safely(lambda: self._judge(solution, SCIP_RESULT.INFEASIBLE))

@@ -8,6 +8,7 @@ import sys
 import tarfile
 from pathlib import Path
 
+import pyomo.version
 import pytest
 
 import pyomo_ksub as ks
@@ -32,6 +33,7 @@ def test_every_public_name_takes_the_same_calls(commit):
 
 
 @releases
+@pytest.mark.skipif(pyomo.version.version_info < (6, 11), reason="Pyomo cannot open a newer Pyomo's pickles")
 def test_pickles_open_and_solve_again(commit):
     records = pickle.loads((HERE / f"{commit}.pickle").read_bytes())
     assert len(records) >= 9

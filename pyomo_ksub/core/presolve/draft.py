@@ -37,7 +37,8 @@ class Recovery:
 class Draft:
     """Rows and columns keep their numbers. A dropped row has no sides, and a removed column no entries."""
 
-    def __init__(self, model: LinearModel, blocks: Sequence[Block] = ()) -> None:
+    def __init__(self, model: LinearModel, blocks: Sequence[Block] = (), trusts_f: bool = False) -> None:
+        self.trusts_f = trusts_f  # whether what the functions declare may be relied on
         self._first, self.blocks = model, list(blocks)
         self.entries = model.entries.where(model.entries.value != 0)
         self.objective, self.constant = model.objective.copy(), 0.0

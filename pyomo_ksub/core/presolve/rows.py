@@ -46,3 +46,35 @@ def shrink_big_coefficients(draft: Draft) -> bool:
         -shrunk[changed & below],
     )
     return bool(changed.any())
+
+
+def merge_parallel(draft: Draft) -> bool:
+    """Rows with the same terms up to a factor become one, so that two inequalities can show as an equality."""
+    entries, count = draft.entries, draft.entries.shape[0]
+    if not draft.is_own[entries.column].any():
+        return False
+    leading = entries.column == entries.row_minima(entries.column.astype(float))[entries.row]
+    factor = entries.row_sums(entries.value * leading)
+    unit = entries.with_values(entries.value / factor[entries.row])
+    prints = unit.times(np.random.default_rng(0).random(entries.shape[1]))
+    _, first, group = np.unique(prints, return_index=True, return_inverse=True)
+    rows = np.flatnonzero((first[group] != np.arange(count)) & (factor != 0) & (factor[first[group]] != 0))
+    if not len(rows):
+        return False
+    matrix = unit.as_matrix()
+    rows = rows[np.diff((matrix[rows] != matrix[first[group[rows]]]).indptr) == 0]
+    kept = first[group[rows]]
+    ratio = factor[kept] / factor[rows]
+    lower, upper = np.sort([draft.row_lower[rows] * ratio, draft.row_upper[rows] * ratio], axis=0)
+    # Sides that cross are left for propagation to judge, and eta stays out of equalities.
+    is_safe = (
+        (lower <= draft.row_upper[kept]) & (upper >= draft.row_lower[kept]) & ~entries.rows_with(draft.is_eta)[rows]
+    )
+    is_safe &= np.isin(np.arange(len(rows)), np.unique(kept, return_index=True)[1])
+    rows, kept = rows[is_safe], kept[is_safe]
+    draft.row_lower[kept] = np.maximum(draft.row_lower[kept], lower[is_safe])
+    draft.row_upper[kept] = np.minimum(draft.row_upper[kept], upper[is_safe])
+    draft.leeway[kept] += draft.leeway[rows] * np.abs(ratio[is_safe])
+    sides = draft.sides()
+    draft.drop_sides(sides, np.isin(sides.origin, rows))
+    return bool(len(rows))

@@ -8,6 +8,7 @@ from ...core.run import Run, Settings
 from ...solvers import registry
 from ...solvers.base import Ending, Row
 from .master import Doubt, Master
+from .separation import TooCoarse
 
 _MOST_POOL_ENTRIES = 5_000_000
 _LEAST_POOL_ROWS = 100
@@ -21,16 +22,19 @@ def solve(run: Run) -> None:
 
 @contextmanager
 def second_opinion(run: Run, master: Master) -> Iterator[None]:
-    """If the solver inside gives a doubtful verdict, another takes over, with the cuts found so far."""
+    """If the solver inside gives a doubtful verdict, another takes over. If no solver will do, the search does."""
     try:
-        yield
-    except Doubt as first:
-        other = "highs" if "scip" in str(run.solver) else "scip"
-        settings = replace(run.settings, solver=other, solver_options={}, cautious=True)
         try:
+            yield
+        except Doubt:
+            other = "highs" if "scip" in str(run.solver) else "scip"
+            settings = replace(run.settings, solver=other, solver_options={}, cautious=True)
             _loop(run, master, settings, list(master.separator.recent_rows))
-        except Doubt as second:
-            run.reason = f"the solvers are in numerical trouble: {first}, and {second}"
+    except (Doubt, TooCoarse):
+        master.hand_over()
+    else:
+        if run.is_closed and master.is_too_coarse:
+            master.hand_over()
 
 
 def _loop(run: Run, master: Master, settings: Settings, rows: list[Row]) -> None:

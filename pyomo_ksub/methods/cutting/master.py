@@ -3,16 +3,22 @@
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
+
+import numpy as np
 
 from ...basics.arrays import Floats
 from ...core.run import OutOfTime, Run, Settings
 from ...core.selection import as_selection
 from ...solvers.base import Ending, Outcome, Row, Solver
 from ...solvers.courier import Courier
+from .. import search
 from ..heuristics.lazy_greedy import Greedy
 from .formulation import Formulation
 from .separation import Separator
 
+_FEWEST_PAIRS = 30
+_SCOUTING_NODES = 1500
 _OVERTIME = 0.3  # for the solver to reach its own time limit, and report its bound
 
 
@@ -31,10 +37,20 @@ class Master:
             greedy = Greedy(run, as_selection(run))
             greedy.start()
             greedy.improve()
+        self._formulation, cutter = Formulation(run), None
+        if self._wants_kernels():
+            search.find_solution(run, _SCOUTING_NODES)
+            cutter = search.new_cutter(run)
         self._first_bound, run.by_mip_solver = run.bound, True
-        self._formulation = Formulation(run)
-        self.separator = Separator(run, self._formulation)
+        self.separator = Separator(run, self._formulation, cutter)
         self._first_rows = self.separator.first_rows()
+
+    def _wants_kernels(self) -> bool:
+        """A compact model is as tight as a relaxation, and a tiny model is solved before the search is loaded."""
+        run, has_compact = self._run, self._formulation.has_compact
+        relaxed = ["kernel" in block.function.fast_paths for block in run.problem.blocks]
+        is_worth_it = run.problem.is_x.sum() >= _FEWEST_PAIRS and not run.is_closed
+        return bool(run.settings.strengthen and all(relaxed) and not all(has_compact) and is_worth_it)
 
     @contextmanager
     def opened(self, adapter: type[Solver], settings: Settings, rows: list[Row]) -> Iterator[None]:
@@ -46,6 +62,7 @@ class Master:
             self._solver = adapter(model, settings)
         if not settings.cautious:
             run.solver = self._solver.name
+        self._solver.wants_own_cuts = self._formulation.has_own_structure
         self._courier = Courier(self._solver)
         try:
             self.add(self._first_rows + rows)
@@ -57,6 +74,24 @@ class Master:
             raise
         finally:
             self._courier.close()
+
+    @property
+    def is_too_coarse(self) -> bool:
+        """Whether the solver's precision, and not the gap that was asked for, would hide real differences."""
+        run = self._run
+        if run.solution is None or run.gap.precision < 10 * replace(run.gap, precision=0.0).allowed(run.best):
+            return False
+        sizes = [np.abs(run.problem.linear.objective) * run.units.scale]
+        for block, evaluator in zip(run.problem.blocks, run.evaluators, strict=True):
+            gains = np.abs(evaluator.first_gains)
+            sizes.append(sizes[0][block.eta] / run.units.scale[block.eta] * gains[gains > 1e-13 * evaluator.scale])
+        return any(((size > 0) & (size < 100 * run.gap.precision)).any() for size in sizes)
+
+    def hand_over(self) -> None:
+        """Let the search, whose arithmetic is our own, find what the solver could not."""
+        run = self._run
+        run.by_mip_solver, run.bound, run.reason = False, self._first_bound, ""
+        search.solve(run)
 
     def add(self, rows: list[Row]) -> None:
         for row in rows:
@@ -73,7 +108,7 @@ class Master:
         )
         if bound < run.best - 100 * run.gap.absolute - 10 * noise and not self.separator.has_excluded_solutions:
             return False
-        run.prove(bound)
+        run.prove(max(bound, self.separator.discarded))
         return True
 
     def _start(self) -> Floats | None:
@@ -105,9 +140,10 @@ class Master:
     def _judge(self, outcome: Outcome) -> None:
         run, name = self._run, self._solver.name
         if outcome.ending is Ending.INFEASIBLE:
-            if not self._is_second_opinion or (run.solution is not None and not self.separator.has_excluded_solutions):
+            # With a solution in hand that the solver no longer sees, this says only that there is no better one.
+            if not (self._is_second_opinion if run.solution is None else self.separator.has_excluded_solutions):
                 raise Doubt(f"{name} calls the master problem infeasible")
-            run.prove(-math.inf)
+            run.prove(self.separator.discarded)
         elif outcome.ending in (Ending.UNBOUNDED, Ending.TROUBLE):  # we have found that there is no ray
             raise Doubt(f"{name} ends with the status {outcome.reason!r}")
         elif not self._prove(outcome.bound):

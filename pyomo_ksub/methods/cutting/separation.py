@@ -1,6 +1,7 @@
 """Judging a MIP solver's points against the oracles: cuts for the solver, solutions for the run."""
 
 from collections import deque
+from typing import Any
 
 import numpy as np
 
@@ -10,14 +11,20 @@ from ...core.run import Run
 from ...function import cuts, evidence
 from ...function.cuts import Cut
 from ...function.evaluator import Evaluator, as_key
-from ...solvers.base import Row
+from ...solvers.base import NodeAdvice, Row
 from ...solvers.completion import Completion
 from .formulation import Formulation
 
 _VIOLATION = 5e-8  # in units of f
 _MOST_REPEATS = 3
+_ROOT_ROUNDS = 24
+_MOST_SETTLED = 30
 _FRACTIONAL_VIOLATION = 1e-3
 _REMEMBERED_ENTRIES = 200_000
+
+
+class TooCoarse(Exception):
+    """The solver's tolerances keep it from telling this model's solutions apart."""
 
 
 class _CutAudit:
@@ -51,7 +58,9 @@ class _CutAudit:
 class Separator:
     """Implements `LazyCuts`. Points come in, and rows go out, in the scaled model's columns."""
 
-    def __init__(self, run: Run, formulation: Formulation) -> None:
+    def __init__(self, run: Run, formulation: Formulation, cutter: Any) -> None:
+        """`cutter` gives cuts from the kernels' relaxations, if it is not None."""
+        self._cutter = cutter
         self._run, self._formulation = run, formulation
         self._completion = Completion(run.problem, run.rows, run.clock)
         self._parts = [
@@ -61,11 +70,13 @@ class Separator:
         self._fractional = [
             (block, evaluator)
             for (block, evaluator, _), has_compact in zip(self._parts, formulation.has_compact, strict=True)
-            if run.settings.strengthen and evaluator.batched and not has_compact
+            if run.settings.strengthen and evaluator.batched and not has_compact and cutter is None
         ]
-        self.separates_fractional = bool(self._fractional)
+        self.advises_nodes = cutter is not None
+        self.separates_fractional = bool(self._fractional) or (cutter is not None and formulation.has_own_structure)
         self._recently_cut: deque[bytes] = deque(maxlen=20)
         self.recent_rows: deque[Row] = deque(maxlen=max(_REMEMBERED_ENTRIES // len(run.problem.is_x), 10))
+        self._settled = 0
         self.has_excluded_solutions = False  # feasible ones, which the solver then no longer sees
 
     def _row(self, block: Block, cut: Cut) -> Row:
@@ -82,6 +93,7 @@ class Separator:
                 audit.add_value(chosen, evaluator.value(chosen))
                 audit.add_cut(cut)
                 rows.append(self._row(block, cut))
+        rows += self._kernel_rows(self._cutter.at_root(_ROOT_ROUNDS)) if self._cutter else []
         self.recent_rows.clear()
         return rows
 
@@ -136,6 +148,9 @@ class Separator:
     def _settle(self, point: Floats) -> Row:
         """The solver's tolerance lets it overrate this selection. So we solve for it exactly, and cut it off."""
         run, is_x = self._run, self._run.problem.is_x
+        self._settled += 1
+        if self._settled > _MOST_SETTLED and run.settings.strengthen:
+            raise TooCoarse
         self.has_excluded_solutions |= self._offer(point, keep_integers=False)
         broken = np.flatnonzero(run.rows.broken(point) & ~run.rows.entries.rows_with(~is_x))
         run.cuts += 1
@@ -161,9 +176,30 @@ class Separator:
 
     def at_fractional(self, values: Floats) -> list[Row]:
         rows, units = [], self._run.units
+        if self._cutter is not None:
+            found = [self._formulation.row_of(self._run.problem.blocks[b], cut) for b, cut in self._cutter.near(values)]
+            rows = [row for row in found if row.values @ values[row.columns] > row.upper + _FRACTIONAL_VIOLATION]
+            self._run.cuts += len(rows)
         for block, evaluator in self._fractional:
             x, eta = values[block.x], units.offset[block.eta] + units.scale[block.eta] * values[block.eta]
-            found = sorted(cuts.prefix_cuts(evaluator, x), key=lambda cut: cut.at(x))
-            deep = [cut for cut in found[:2] if eta - cut.at(x) > _FRACTIONAL_VIOLATION * units.scale[block.eta]]
+            prefixes = sorted(cuts.prefix_cuts(evaluator, x), key=lambda cut: cut.at(x))
+            deep = [cut for cut in prefixes[:2] if eta - cut.at(x) > _FRACTIONAL_VIOLATION * units.scale[block.eta]]
             rows += [self._row(block, cut) for cut in deep]
         return rows
+
+    def _kernel_rows(self, found: list[tuple[int, Cut]]) -> list[Row]:
+        self._run.cuts += len(found)
+        return [self._formulation.row_of(self._run.problem.blocks[index], cut) for index, cut in found]
+
+    def at_node(self, lower: Floats, upper: Floats) -> NodeAdvice | None:
+        size, self.has_excluded_solutions = len(self._run.problem.is_x), True
+        if (tightened := self._cutter.in_box(lower[:size], upper[:size])) is None:
+            return None
+        column = -1 if self._formulation.has_own_structure else tightened.column
+        bounds = np.append(tightened.lower, lower[size:]), np.append(tightened.upper, upper[size:])
+        return NodeAdvice(self._kernel_rows(tightened.cuts), *bounds, column)
+
+    @property
+    def discarded(self) -> float:
+        """The highest bound of what the solver was told to leave out."""
+        return -np.inf if self._cutter is None else self._cutter.discarded

@@ -1,22 +1,54 @@
-"""Branch and bound over one block's selections.
+"""Compiled branch and bound.
 
-`driver` runs it: the root first, then the `frontier` of open subtrees, which threads or remote workers take
-in slices. An `explorer` feeds a subtree to the compiled part: `steps`, `bounds`, `relaxation`, `rows`, `tree`.
+`single` takes one block and no other variable, and `joint` takes any model. Both run under `driver`: the root first,
+then the `frontier` of open subtrees, which threads or remote workers take in slices, each with an `explorer`.
 """
 
-import importlib
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
 
 from ...core.run import Run
-from ...core.selection import as_selection, require_one_block
+from ...core.selection import as_selection
+from ...errors import TooLarge
 from ..heuristics.lazy_greedy import Greedy
 
 
-def solve(run: Run, first_solution_only: bool = False) -> None:
-    require_one_block(run)
-    model = as_selection(run)
-    if run.solution is None:
+def _searches() -> tuple[Any, Any]:
+    from .joint.root import JointSearch
+    from .single.root import SingleSearch
+
+    return SingleSearch, JointSearch
+
+
+def new_cutter(run: Run) -> Any:
+    def load() -> Any:
+        from .joint.cutter import Cutter
+
+        return Cutter
+
+    return run.clock.wait_for(load)(run)
+
+
+def find_solution(run: Run, nodes: int) -> None:
+    """Search for a while, and keep nothing but the best solution."""
+    own = Run(run.problem, replace(run.settings, threads=1), run.clock)
+    own.evaluators, own.solution = run.evaluators, run.solution
+    try:
+        with suppress(TooLarge):
+            solve(own, lambda: own.nodes >= nodes)
+    finally:
+        if own.solution is not None:
+            run.offer(own.solution)
+
+
+def solve(run: Run, has_enough: Callable[[], bool] = lambda: False) -> None:
+    """Until the proof, or until `has_enough` says so."""
+    model = as_selection(run) if run.problem.is_one_block else None
+    if model is not None and run.solution is None:
         Greedy(run, model).start()
     if not run.is_closed:
         # numba is slow to import, and Ctrl-C in the middle of that would leave it broken.
-        driver = run.clock.wait_for(lambda: importlib.import_module(".driver", __name__))
-        driver.Search(run, model, first_solution_only).solve()
+        single, joint = run.clock.wait_for(_searches)
+        (joint(run, has_enough) if model is None else single(run, model, has_enough)).solve()

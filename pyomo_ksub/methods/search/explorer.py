@@ -1,21 +1,21 @@
-"""One thread's hold on the compiled search: it takes a subtree, works on it, and hands back what is open."""
+"""One thread's hold on a compiled search: it takes a subtree, works on it, and hands back what is open."""
 
 import math
 import threading
 import time
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, fields
+from typing import Any
 
 import numpy as np
 
-from ...basics.arrays import Flags, Floats, Ints
+from ...basics.arrays import Ints
 from ...function.declared import Function
 from ...function.evaluator import Evaluator
-from ...native.compiler import bind
 from ...native.kernel import link
-from . import steps
-from . import tree as stack
-from .plan import Plan, new_worker
+
+# Why a compiled `advance` returned.
+FINISHED, PAUSED, WOULD_BRANCH, NEEDS_GAINS, NEEDS_COMPLETION = range(5)
 
 _PACE = 0.003  # seconds in compiled code between looks at the clock
 _MOST_STEPS = 1024
@@ -23,90 +23,107 @@ _MOST_STEPS = 1024
 
 @dataclass(slots=True, eq=False)
 class Subtree:
-    """All selections made of `picks` and some of `candidates`. The other arrays go with the candidates."""
+    """An open node. Each kind of search adds what describes it."""
 
     bound: float
-    picks: Ints
-    growth: float  # f(picks) - f(empty)
-    candidates: Ints
-    gains: Floats
-    fresh: Flags
-    point: Floats
-    attempts: int = 0
+    depth: int
+    attempts: int = field(default=0, kw_only=True)
 
     def __lt__(self, other: "Subtree") -> bool:
         # Heaps then give the highest bound first, and a parent before its child.
-        return self.bound > other.bound or (self.bound == other.bound and len(self.picks) < len(other.picks))
+        return self.bound > other.bound or (self.bound == other.bound and self.depth < other.depth)
 
     @property
     def bytes(self) -> int:
-        return 900 + 8 * len(self.picks) + 21 * len(self.candidates)
+        raise NotImplementedError
 
 
 @dataclass
 class Findings:
     """What an explorer has learnt since it last reported."""
 
-    picks: Ints | None  # a better selection, in the function's own pair numbers
-    growth: float
+    solution: Any  # a better one, in the form of its kind of search, or None
     discarded: float
     nodes: int
     oracle_calls: int
 
 
+@dataclass(kw_only=True)
+class Plan:
+    """What all the workers of one search share. Each process builds its own kernels, and each thread an explorer."""
+
+    built: dict[Any, Any] = field(default_factory=dict)
+    lock: Any = field(default_factory=threading.Lock)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {item.name: getattr(self, item.name) for item in fields(self) if not item.kw_only}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, built={}, lock=threading.Lock())
+
+
 class Explorer:
-    def __init__(self, plan: Plan, evaluator: Evaluator) -> None:
-        self.plan, self.evaluator = plan, evaluator
-        with plan.lock:
-            if "kernel" not in plan.built:
-                function = evaluator.function
-                offered = "kernel" in function.fast_paths
-                plan.built["kernel"] = offered and function.guarded(
-                    lambda: function.oracle.kernel(plan.pairs, plan.depth)
-                )
-        kernel, addresses = plan.built["kernel"], np.zeros(6, dtype=np.int64)
-        if kernel:
-            self._state = evaluator.function.guarded(kernel.new_state)
-            addresses = evaluator.function.guarded(lambda: link(kernel, self._state))
-        self.is_compiled = bool(kernel)
-        self.worker = new_worker(plan, addresses, one_gain_at_a_time=not kernel and not evaluator.batched)
-        self.tree = self.worker.tree
-        self._load, self._advance = bind(steps.load, self.worker), bind(steps.advance, self.worker)
+    worker: Any  # the compiled state
+    _advance: Callable[[int], int]
+
+    def __init__(self, plan: Any, evaluators: Sequence[Evaluator]) -> None:
+        self.plan, self.evaluators = plan, evaluators
+        self.is_compiled = True
+        self._states: list[Any] = []
         self._pace = 1
-        self._reported_calls = self._batches_answered = 0
+        self._reported_calls = self._answers = 0
 
     @classmethod
-    def of_this_thread(cls, function: Function, plan: Plan) -> "Explorer":
+    def of_this_thread(cls, plan: Plan, functions: Sequence[Function]) -> "Explorer":
         thread = threading.get_ident()
         if thread not in plan.built:
-            plan.built[thread] = cls(plan, Evaluator(function))
+            plan.built[thread] = cls(plan, [Evaluator(function) for function in functions])
         return plan.built[thread]
+
+    def _link(self, index: int, pairs: Ints, depth: int) -> Ints:
+        """The addresses of a new state of one function's kernel. All zero if it has none."""
+        plan, function = self.plan, self.evaluators[index].function
+        with plan.lock:
+            if (key := ("kernel", index)) not in plan.built:
+                offered = "kernel" in function.fast_paths
+                plan.built[key] = offered and function.guarded(lambda: function.oracle.kernel(pairs, depth))
+        if not (kernel := plan.built[key]):
+            self.is_compiled = False
+            return np.zeros(6, dtype=np.int64)
+        self._states.append(state := function.guarded(kernel.new_state))
+        return function.guarded(lambda: link(kernel, state))
 
     @property
     def moves(self) -> int:
-        """Grows with the work that survives in the open subtrees: branchings and answered gains."""
-        return self.worker.nodes + self._batches_answered
+        """Grows with the work that survives in the open subtrees: branchings and answered questions."""
+        return self.worker.nodes + self._answers
+
+    @property
+    def top_bound(self) -> float:
+        """Of the subtree at hand, while it has not branched."""
+        return float(self.worker.tree.bound[self.worker.tree.top])
 
     def raise_best(self, best: float) -> None:
         self.worker.best.worth = max(self.worker.best.worth, best)
 
     def explore(
         self,
-        subtree: Subtree,
+        subtree: Any,
         should_stop: Callable[[], bool],
         most_steps: float = math.inf,
         rounds: int = 0,
         stepwise: bool = False,
-    ) -> list[Subtree]:
+    ) -> list[Any]:
         """Search until done, stopped or out of steps. With `rounds`, only tighten the node by that many."""
         self._enter(subtree)
         self.worker.may_branch, self.worker.least_rounds = not rounds, rounds
         while True:
             started, count = time.perf_counter(), 1 if stepwise else int(min(self._pace, most_steps))
             outcome = self._advance(count)
-            if outcome == steps.NEEDS_GAINS:
-                self._answer_batch()
-            elif outcome == steps.PAUSED:
+            if outcome >= NEEDS_GAINS:
+                self._answer(outcome)
+                self._answers += 1
+            elif outcome == PAUSED:
                 quick = time.perf_counter() - started < _PACE
                 self._pace = min(2 * count, _MOST_STEPS) if quick else max(count // 2, 1)
             else:
@@ -116,48 +133,20 @@ class Explorer:
                 break
         return self._open_subtrees()
 
-    def _enter(self, subtree: Subtree) -> None:
-        tree, depth, candidates = self.tree, len(subtree.picks), subtree.candidates
-        self.worker.path[:depth] = subtree.picks
-        self.worker.batch.out[0] = subtree.growth
-        self._load(depth)
-        tree.bound[depth], tree.count[depth] = subtree.bound, len(candidates)
-        tree.candidates[depth, : len(candidates)] = candidates
-        tree.gain[depth, candidates] = subtree.gains
-        tree.fresh[depth, candidates] = subtree.fresh
-        tree.point[depth, candidates] = subtree.point
-
-    def _answer_batch(self) -> None:
-        tree, pairs = self.tree, self.plan.pairs
-        asked = self.worker.batch.pairs[: self.worker.batch.count]
-        self.worker.batch.out[asked] = self.evaluator.gains(pairs[tree.picked[: tree.depth]], pairs[asked])
-        self._batches_answered += 1
-        self._advance(1)  # stores the answers, so that stopping now does not lose them
-
-    def _open_subtrees(self) -> list[Subtree]:
-        tree, found = self.tree, []
-        for depth in range(tree.top, tree.depth + 1):
-            candidates = tree.candidates[depth, : tree.count[depth]].copy()
-            if tree.stage[depth] != stack.CLOSED and len(candidates):
-                found.append(
-                    Subtree(
-                        bound=tree.bound.item(depth),
-                        picks=tree.picked[:depth].copy(),
-                        growth=tree.value.item(depth),
-                        candidates=candidates,
-                        gains=tree.gain[depth, candidates],
-                        fresh=tree.fresh[depth, candidates],
-                        point=tree.point[depth, candidates],
-                    )
-                )
-        return found
-
     def report(self) -> Findings:
-        picks, growth = None, 0.0
-        if self.worker.best_size >= 0:
-            picks, growth = self.plan.pairs[self.worker.best_picks[: self.worker.best_size]], self.worker.best_value
-        findings = Findings(
-            picks, growth, self.worker.best.discarded, self.worker.nodes, self.evaluator.calls - self._reported_calls
-        )
-        self.worker.best_size, self.worker.nodes, self._reported_calls = -1, 0, self.evaluator.calls
+        worker, calls = self.worker, sum(evaluator.calls for evaluator in self.evaluators)
+        findings = Findings(self._new_solution(), worker.best.discarded, worker.nodes, calls - self._reported_calls)
+        worker.nodes, self._reported_calls = 0, calls
         return findings
+
+    def _enter(self, subtree: Any) -> None:
+        raise NotImplementedError
+
+    def _answer(self, question: int) -> None:
+        raise NotImplementedError
+
+    def _open_subtrees(self) -> list[Any]:
+        raise NotImplementedError
+
+    def _new_solution(self) -> Any:
+        raise NotImplementedError

@@ -8,8 +8,7 @@ from dataclasses import dataclass
 
 from ...function.declared import Function
 from ...parallel.pool import MOST_ATTEMPTS
-from .explorer import Explorer, Findings, Subtree
-from .plan import Plan
+from .explorer import Explorer, Findings, Plan, Subtree
 
 _MOST_BYTES = 80e6
 _SHORTEST_SHARE = 0.15  # of the longest slice
@@ -28,14 +27,15 @@ class Slice:
     that owes `pieces` to idle workers returns there after each branching, and ends once it has that many.
     """
 
+    kind: type[Explorer]
     subtrees: list[Subtree]
     best: float
     seconds: float
     wide: bool
     pieces: int
 
-    def __call__(self, function: Function, plan: Plan) -> tuple[list[Subtree], Findings]:
-        explorer = Explorer.of_this_thread(function, plan)
+    def __call__(self, plan: Plan, *functions: Function) -> tuple[list[Subtree], Findings]:
+        explorer = self.kind.of_this_thread(plan, functions)
         return self.work(explorer), explorer.report()
 
     def work(self, explorer: Explorer) -> list[Subtree]:
@@ -69,7 +69,7 @@ class Frontier:
     def __init__(
         self,
         root: Subtree,
-        workers: Callable[[], int],
+        kind: type[Explorer],
         longest_slice: float,
         best: Callable[[], float],
         learn: Callable[[Findings, float], None],
@@ -79,7 +79,8 @@ class Frontier:
         self._out: dict[int, Slice] = {}
         self._lost = -math.inf
         self.loss: BaseException | None = None
-        self.workers, self.longest_slice = workers, longest_slice
+        self._kind, self.longest_slice = kind, longest_slice
+        self.workers: Callable[[], int] = lambda: 1
         self._best, self.learn = best, learn
         self._started, self._taken = time.perf_counter(), 0
         self._bundle = 1
@@ -108,7 +109,7 @@ class Frontier:
         pieces = 4 * workers if workers > 1 and supply < 2 * workers else 0
         is_long = time.perf_counter() > self._started + _WIDE_AFTER
         wide = is_long and self._taken % _WIDE_EVERY == 0 and self._bytes < _MOST_BYTES
-        task = Slice(subtrees, self._best(), seconds, wide, pieces)
+        task = Slice(self._kind, subtrees, self._best(), seconds, wide, pieces)
         self._out[id(task)] = task
         return task
 
@@ -131,7 +132,7 @@ class Frontier:
 
     def _put(self, subtrees: list[Subtree]) -> None:
         if self._bytes > _MOST_BYTES:
-            self._stack.extend(sorted(subtrees, key=lambda subtree: len(subtree.picks)))
+            self._stack.extend(sorted(subtrees, key=lambda subtree: subtree.depth))
             return
         for subtree in subtrees:
             heapq.heappush(self._heap, subtree)

@@ -3,11 +3,10 @@
 A node holds a selection S, which is `picked[:depth]`, and the candidates that may still join it.
 """
 
-
-from ...basics.arrays import Flags, Floats, Ints
-from ...native import Struct, compiled
-from ...native.compiler import call
-from ...native.kernel import ADD, REMOVE, STATE
+from ....basics.arrays import Flags, Floats, Ints
+from ....native import Struct, compiled
+from ....native.compiler import call
+from ....native.kernel import ADD, REMOVE, STATE
 
 # What a node does next.
 ENTER, SCREEN, REFRESH, RELAX, BRANCH, CLOSED = range(6)

@@ -10,8 +10,9 @@ it gives the fractional optimum.
 
 import numpy as np
 
-from ...basics.arrays import Flags, Floats, Ints
-from ...native import Struct, compiled
+from ....basics.arrays import Flags, Floats, Ints
+from ....native import Struct, compiled
+from ..quickselect import price_that_sheds
 
 ABSENT = -np.inf  # the reduced slope of a pair that is not a candidate
 _ROUNDING = 1e-14
@@ -109,39 +110,6 @@ def _add_breaks(rows: Rows, element: int, count: int) -> tuple[float, int]:
 
 
 @compiled
-def _price_that_sheds(rows: Rows, count: int, excess: float) -> float:
-    """The lowest listed price by which more than `excess` weight has left: a weighted quickselect."""
-    prices, weights = rows.break_price, rows.break_weight
-    low, high, pivot = 0, count, 0.0
-    while low < high:
-        pivot = prices[(low + high) // 2]
-        below, weight_below, weight_at = low, 0.0, 0.0
-        at, above = low, high
-        while at < above:
-            price, weight = prices[at], weights[at]
-            if price > pivot:
-                above -= 1
-                prices[at], weights[at] = prices[above], weights[above]
-                prices[above], weights[above] = price, weight
-                continue
-            if price < pivot:
-                prices[below], weights[below] = price, weight
-                weight_below += weight
-                below += 1
-            else:
-                weight_at += weight
-            at += 1
-        if weight_below > excess:
-            high = below
-        elif weight_below + weight_at > excess:
-            break
-        else:
-            excess -= weight_below + weight_at
-            low = above
-    return max(pivot, 0.0)
-
-
-@compiled
 def _reprice(rows: Rows, row: int, price: float, slack: float) -> float:
     """Replace one row's price, in the reduced slopes too, by the best one given the others."""
     first, last = rows.start[row], rows.start[row + 1]
@@ -156,7 +124,7 @@ def _reprice(rows: Rows, row: int, price: float, slack: float) -> float:
             previous = rows.element[pair]
             weight, count = _add_breaks(rows, previous, count)
             excess += weight
-    price = _price_that_sheds(rows, count, excess) if excess >= 0.0 else 0.0
+    price = price_that_sheds(rows.break_price, rows.break_weight, count, excess) if excess >= 0.0 else 0.0
     for entry in range(first, last):
         rows.dense[rows.pair[entry]] = 0.0
         rows.reduced[rows.pair[entry]] -= price * rows.coefficient[entry]

@@ -6,8 +6,8 @@ and turns to the relaxation only once it has spent what that would have cost.
 
 import numpy as np
 
-from ...basics.arrays import Flags, Floats
-from ...native import Struct, compiled
+from ....basics.arrays import Flags, Floats
+from ....native import Struct, compiled
 
 _LEAST_PICKS = 4  # with fewer to go, the relaxation never pays
 _SHALLOW_SUBTREE = 7  # levels; this close to the leaves, the search starts by expecting gains to suffice

@@ -1,8 +1,8 @@
 """Bounding a node by a linear function, and dropping the candidates that cannot lift it over the cutoff."""
 
-from ...basics.arrays import Floats
-from ...native import compiled
-from .best import Best, prunes
+from ....basics.arrays import Floats
+from ....native import compiled
+from ..best import Best, prunes
 from .rows import ABSENT, Rows, clear_slopes, element_best, propagate, set_prices
 from .tree import Tree, candidates_of, net_gain
 

@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ...basics.arrays import Ints
-from ...core.selection import Selection
-from ...core.tolerances import Gap
-from ...native.kernel import new_batch
-from .best import new_best
+from ....basics.arrays import Ints
+from ....core.selection import Selection
+from ....core.tolerances import Gap
+from ....native.kernel import new_batch
+from ..best import new_best
+from ..explorer import Plan
 from .policy import new_policy
 from .relaxation import new_relaxation
 from .rows import Rows
@@ -22,19 +23,13 @@ _BYTES_PER_CELL = 21  # of the arrays by depth and pair
 
 
 @dataclass
-class Plan:
+class SinglePlan(Plan):
     """A search over `pairs` only. Inside it a pair is known by its place in that array."""
 
     model: Selection
     pairs: Ints
     depth: int
     gap: Gap
-    # Each process builds its own kernel, and each thread its own explorer.
-    built: dict[Any, Any] = field(default_factory=dict)
-    lock: Any = field(default_factory=threading.Lock)
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Plan, (self.model, self.pairs, self.depth, self.gap)
 
 
 def most_picks(model: Selection, pairs: Ints) -> int:
@@ -70,7 +65,7 @@ def _joint_rows(model: Selection, rows: sparse.csr_array) -> list[int]:
     return joint if model.k > 1 and len(joint) > 1 else []
 
 
-def _new_rows(plan: Plan, rows: sparse.csr_array) -> Rows:
+def _new_rows(plan: SinglePlan, rows: sparse.csr_array) -> Rows:
     model, size = plan.model, len(plan.pairs)
     joint, on_x = _joint_rows(model, rows), model.value_weight == 0
     # Rows that hold f get an entry for every pair, which each node fills in from its gains.
@@ -94,7 +89,7 @@ def _new_rows(plan: Plan, rows: sparse.csr_array) -> Rows:
     )
 
 
-def _new_terms(plan: Plan, rows: sparse.csr_array) -> Terms:
+def _new_terms(plan: SinglePlan, rows: sparse.csr_array) -> Terms:
     model, columns = plan.model, rows.tocsc()
     with_value = model.value_weight > 0
     droppable = np.full(len(plan.pairs), not with_value.any())
@@ -111,7 +106,7 @@ def _new_terms(plan: Plan, rows: sparse.csr_array) -> Terms:
     )
 
 
-def new_worker(plan: Plan, kernel: Ints, one_gain_at_a_time: bool) -> Worker:
+def new_worker(plan: SinglePlan, kernel: Ints, one_gain_at_a_time: bool) -> Worker:
     model, size, levels = plan.model, len(plan.pairs), plan.depth + 1
     rows = model.rows[:, plan.pairs]
 

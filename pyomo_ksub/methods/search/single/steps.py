@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from ...basics.arrays import Ints
-from ...native import Batch, Struct, compiled, kernel
-from ...native.compiler import call
-from .best import Best, set_best
+from ....basics.arrays import Ints
+from ....native import Batch, Struct, compiled, kernel
+from ....native.compiler import call
+from ..best import Best, set_best
+from ..explorer import FINISHED, NEEDS_GAINS, PAUSED, WOULD_BRANCH
 from .bounds import bound_by_gains, is_settled
 from .policy import Policy, is_near_leaves, on_closing, on_entering, on_relaxed, should_relax
 from .relaxation import Relaxation, importance, relax_round
@@ -24,9 +25,6 @@ from .tree import (
     move_to,
     pop,
 )
-
-# Why `advance` returned.
-FINISHED, PAUSED, NEEDS_GAINS, WOULD_BRANCH = range(4)
 
 _STEP_WORK = 10.0  # work is counted in gains of one candidate
 _MOST_WORK_PER_STEP = 40.0

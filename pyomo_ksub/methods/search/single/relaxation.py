@@ -7,11 +7,11 @@ answer is a valid bound by itself, so nothing rests on convergence.
 
 import numpy as np
 
-from ...basics.arrays import Floats
-from ...native import Batch, Struct, compiled
-from ...native.compiler import call, call_for_float
-from ...native.kernel import FOCUS, RELAX, STATE
-from .best import Best
+from ....basics.arrays import Floats
+from ....native import Batch, Struct, compiled
+from ....native.compiler import call, call_for_float
+from ....native.kernel import FOCUS, RELAX, STATE
+from ..best import Best
 from .bounds import apply_slopes
 from .rows import Rows, clear_slopes
 from .tree import Tree, candidates_of, net_gain

@@ -1,0 +1,67 @@
+"""One block by itself, under what the rows allow it if all other columns are at their most obliging."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from ....basics.arrays import Floats, Ints
+from ....core.linear import LinearModel, least_activity, most_activity
+from ....core.problem import Block, Problem
+from ....core.run import Run
+from ....core.selection import as_selection
+from ...heuristics.lazy_greedy import Greedy
+from ..single.root import SingleSearch
+
+_SECONDS = 1.5  # for each search; its bound is valid whenever it stops
+
+
+class Alone:
+    """Maximizes `eta - charge . x`, in the problem's units, and keeps the selections that it meets."""
+
+    def __init__(self, run: Run, index: int) -> None:
+        self._run, self.block, self._evaluator = run, run.problem.blocks[index], run.evaluators[index]
+        linear, block = run.problem.linear, self.block
+        is_inside = np.zeros(len(linear.lower), dtype=bool)
+        is_inside[block.x] = is_inside[block.eta] = True
+        sides = linear.entries.one_sided(linear.row_lower, linear.row_upper)
+        inside, outside = (sides.entries.where(is_inside[sides.entries.column] == side) for side in (True, False))
+        limit = sides.limit - least_activity(outside, linear.lower, linear.upper)[0]
+        binds = most_activity(inside, linear.lower, linear.upper)[0] > limit
+        place = np.cumsum(is_inside) - 1
+        self._block = Block(block.name, block.function, place[block.x], int(place[block.eta]))
+        self._linear = LinearModel(
+            linear.objective[is_inside], linear.lower[is_inside], linear.upper[is_inside], linear.integer[is_inside],
+            inside.part(binds, is_inside).as_matrix(), np.full(binds.sum(), -np.inf), limit[binds],
+            linear.leeway[sides.origin[binds]],
+        )  # fmt: skip
+        self.selections: dict[tuple[int, ...], float] = {}
+
+    def keep(self, chosen: Ints) -> bool:
+        """Says whether the selection is new."""
+        count = len(self.selections)
+        self.selections[tuple(chosen.tolist())] = self._evaluator.value(chosen)
+        return len(self.selections) > count
+
+    def solve(self, charge: Floats, exactly: bool) -> tuple[float, bool]:
+        """An upper bound, and whether a new selection was found."""
+        run, objective = self._run, np.ones(len(self._linear.lower))
+        objective[self._block.x] = -charge
+        problem = Problem((self._block,), replace(self._linear, objective=objective), 0.0, 1, ())
+        own = Run(problem, replace(run.settings, rel_gap=0.0), run.clock)
+        own.evaluators = [self._evaluator]
+        for known in self.selections:
+            own.offer(own.point([np.array(known, dtype=int)]))
+        Greedy(own, model := as_selection(own)).start()
+        until = math.inf
+
+        def has_enough() -> bool:
+            nonlocal until
+            if own.nodes:  # counted from here, so that a first compilation does not use the time up
+                until = min(until, run.clock.elapsed + _SECONDS)
+            return run.clock.elapsed > until
+
+        if exactly and not own.is_closed:
+            SingleSearch(own, model, has_enough).solve()
+            run.nodes += own.nodes
+        return max(own.bound, own.best), own.solution is not None and self.keep(self._block.chosen(own.solution))

@@ -1,0 +1,216 @@
+"""Cuts from the kernels' relaxations, by primal-dual steps on all the functions together.
+
+The kernels answer a fractional point with linear bounds on their functions. With each eta replaced by its bound, the
+point moves up the objective and is projected back on the rows. The prices of that projection weigh the functions.
+"""
+
+import numpy as np
+
+from ....basics.arrays import Flags, Floats, Ints
+from ....native import Batch, Struct, compiled
+from ....native.compiler import call, call_for_float
+from ....native.kernel import FOCUS, RELAX, STATE
+from .functions import Functions, list_free, slots_of, value_of
+from .tree import Model, Tree
+
+# These affect speed only.
+_STEPS, _AVERAGED = 8, 4
+_STIFFNESS_FLOOR = 0.1
+_LEAST_WEIGHT = 0.2  # of the mean, for a function that no row presses on just now
+_OWN_STEP = 0.3  # of the step of a typical pair
+_ZIGZAG, _TOO_MANY_REVERSALS = 0.2, 3
+_SLOWER, _FASTER, _MOST_BOLDNESS = 0.7, 1.1, 3.0
+
+
+class Relaxation(Struct):
+    # The rows with every eta replaced. A *use* is an eta in a row, and has an entry for each of its slots.
+    start: Ints
+    column: Ints
+    value: Floats
+    limit: Floats
+    plain_value: Floats
+    use_row: Ints
+    use_function: Ints
+    use_factor: Floats
+    use_start: Ints
+    use_entry: Ints
+
+    # By column.
+    step: Floats
+    trial: Floats
+    ahead: Floats
+    last_move: Floats
+
+    # By function, and by slot: the latest answers.
+    is_wanted: Flags
+    is_waiting: Flags  # for other blocks to be settled, with `charge` standing in for its slopes
+    charge: Floats
+    weight: Floats
+    side: Floats
+    slope: Floats
+    boldness: float = 1.0
+    is_frozen: bool = False  # the point is given, and stays
+
+
+@compiled
+def _weigh(space: Relaxation, model: Model, functions: Functions, pull: Floats) -> None:
+    for function in range(len(space.weight)):
+        space.weight[function] = model.cost[functions.eta[function]]
+    for use in range(len(space.use_row)):
+        space.weight[space.use_function[use]] -= space.use_factor[use] * pull[space.use_row[use]]
+    total = 0.0
+    for weight in space.weight:
+        total += weight
+    for function in range(len(space.weight)):
+        space.weight[function] = max(space.weight[function], _LEAST_WEIGHT * total / len(space.weight))
+
+
+@compiled
+def _focus(space: Relaxation, functions: Functions, function: int, tree: Tree, batch: Batch) -> None:
+    """Add a function's stiffness to `step`, which holds the inverse for now. Without a relaxation, its gains serve."""
+    first, kernel, count = functions.first[function], functions.kernel[function], batch.count
+    for slot in slots_of(functions, function):
+        batch.point[slot - first] = batch.stiffness[slot - first] = space.slope[slot] = 0.0
+    for pair in batch.pairs[:count]:
+        batch.point[pair] = tree.point[tree.depth, functions.column[first + pair]]
+        slot = first + pair
+        space.slope[slot] = space.charge[slot] if space.is_waiting[function] else tree.gain[tree.depth, slot]
+    space.side[function], floor = value_of(functions, function), 1e-100
+    share = 1e-3 if space.is_wanted[function] else 1.0
+    if space.is_wanted[function]:
+        call(kernel[FOCUS], kernel[STATE], batch)
+    for pair in batch.pairs[:count]:
+        stiffness = batch.stiffness[pair] / functions.unit[function]
+        floor += (_STIFFNESS_FLOOR * stiffness + share * abs(space.slope[first + pair])) / count
+    for pair in batch.pairs[:count]:
+        stiffness = batch.stiffness[pair] / functions.unit[function] + floor
+        space.step[functions.column[first + pair]] += space.weight[function] * stiffness
+
+
+@compiled
+def _set_steps(space: Relaxation, model: Model, functions: Functions, tree: Tree) -> None:
+    point, lower, upper = tree.point[tree.depth], tree.lower[tree.depth], tree.upper[tree.depth]
+    stiffness, mass = 1e-100, 1e-100
+    for column in range(len(point)):
+        if space.step[column] > 0.0:
+            stiffness += (point[column] + 1e-3) * space.step[column]
+            mass += point[column] + 1e-3
+    for column in range(len(point)):
+        own = max(space.step[column], 1e-3 * stiffness / mass) if model.is_x[column] else stiffness / mass / _OWN_STEP
+        space.step[column] = space.boldness / own * (lower[column] < upper[column])
+    for eta in functions.eta:
+        space.step[eta] = 0.0
+
+
+@compiled
+def _ask(space: Relaxation, functions: Functions, function: int, tree: Tree, batch: Batch) -> None:
+    first, kernel, unit = functions.first[function], functions.kernel[function], functions.unit[function]
+    for slot in slots_of(functions, function):
+        batch.point[slot - first] = space.ahead[functions.column[slot]] * (space.step[functions.column[slot]] > 0.0)
+    constant = call_for_float(kernel[RELAX], kernel[STATE], batch)
+    space.side[function] = value_of(functions, function) + constant / unit
+    for pair in batch.pairs[: batch.count]:
+        space.slope[first + pair] = batch.out[pair] / unit
+
+
+@compiled
+def _replace_etas(space: Relaxation, model: Model, functions: Functions) -> None:
+    for entry in space.use_entry:
+        space.value[entry] = space.plain_value[entry]
+    for row in space.use_row:
+        space.limit[row] = model.limit[row]
+    for use in range(len(space.use_row)):
+        function, factor = space.use_function[use], space.use_factor[use]
+        space.limit[space.use_row[use]] -= factor * space.side[function]
+        for slot in slots_of(functions, function):
+            entry = space.use_entry[space.use_start[use] + slot - functions.first[function]]
+            space.value[entry] += factor * space.slope[slot]
+
+
+@compiled
+def _shift_trial(space: Relaxation, row: int, price: float) -> None:
+    if price != 0.0:
+        for entry in range(space.start[row], space.start[row + 1]):
+            space.trial[space.column[entry]] -= space.step[space.column[entry]] * space.value[entry] * price
+
+
+@compiled
+def _pull_into_row(space: Relaxation, row: int, pull: Floats, lower: Floats, upper: Floats) -> None:
+    """One Newton step on the price that makes the trial point satisfy a row."""
+    excess, curvature, full_curvature = -space.limit[row], 0.0, 0.0
+    for entry in range(space.start[row], space.start[row + 1]):
+        column, value = space.column[entry], space.value[entry]
+        response = space.step[column] * value * value
+        excess += value * min(max(space.trial[column], lower[column]), upper[column])
+        curvature += response * (space.trial[column] > lower[column])
+        full_curvature += response
+    change = max(excess / max(curvature, 0.1 * full_curvature), -pull[row]) if full_curvature > 0.0 else -pull[row]
+    pull[row] += change
+    _shift_trial(space, row, change)
+
+
+@compiled
+def _move_point(space: Relaxation, model: Model, functions: Functions, tree: Tree, sweeps: int) -> float:
+    """Returns a negative number if this move mostly takes back the last one."""
+    point, pull, lower, upper = (
+        tree.point[tree.depth],
+        tree.pull[tree.depth],
+        tree.lower[tree.depth],
+        tree.upper[tree.depth],
+    )
+    for column in range(len(point)):
+        space.trial[column] = point[column] + space.step[column] * model.cost[column]
+    for function in range(len(space.weight)):
+        for slot in slots_of(functions, function):
+            column = functions.column[slot]
+            space.trial[column] += space.step[column] * model.cost[functions.eta[function]] * space.slope[slot]
+    for row in range(len(pull)):
+        _shift_trial(space, row, pull[row])
+    for turn in range(sweeps * len(pull)):
+        _pull_into_row(space, turn % len(pull), pull, lower, upper)
+    agreement = 0.0
+    for column in range(len(point)):
+        if space.step[column] > 0.0:
+            move = min(max(space.trial[column], lower[column]), upper[column]) - point[column]
+            agreement += move * (space.last_move[column] + _ZIGZAG * move) / space.step[column]
+            point[column] += move
+            space.ahead[column], space.last_move[column] = point[column] + move, move  # keeps the sides from circling
+    return agreement
+
+
+@compiled
+def _add_to_mean(space: Relaxation, functions: Functions, function: int, tree: Tree, earlier: int) -> None:
+    """The mean of the last answers is steadier than any one, and just as valid."""
+    depth, share = tree.depth, 1.0 / (earlier + 1)
+    tree.side[depth, function] = share * space.side[function] + (
+        (1 - share) * tree.side[depth, function] if earlier else 0.0
+    )
+    for slot in slots_of(functions, function):
+        tree.slope[depth, slot] = share * space.slope[slot] + (1 - share) * tree.slope[depth, slot]
+
+
+@compiled
+def relax_round(space: Relaxation, model: Model, functions: Functions, tree: Tree, batch: Batch) -> None:
+    """Gives each wanted function a new cut in the tree."""
+    point, reversals = tree.point[tree.depth], 0
+    for column in range(len(point)):
+        point[column] = min(max(point[column], tree.lower[tree.depth, column]), tree.upper[tree.depth, column])
+        space.ahead[column], space.step[column], space.last_move[column] = point[column], 0.0, 0.0
+    _weigh(space, model, functions, tree.pull[tree.depth])
+    for function in range(len(space.weight)):
+        list_free(functions, function, tree, batch, np.bool_(False))
+        _focus(space, functions, function, tree, batch)
+    _set_steps(space, model, functions, tree)
+    for step in range(_STEPS):
+        for function in range(len(space.weight)):
+            if space.is_wanted[function]:
+                list_free(functions, function, tree, batch, np.bool_(False))
+                _ask(space, functions, function, tree, batch)
+                if step >= _STEPS - _AVERAGED:
+                    _add_to_mean(space, functions, function, tree, step - _STEPS + _AVERAGED)
+        if not space.is_frozen:
+            _replace_etas(space, model, functions)
+            reversals += _move_point(space, model, functions, tree, 2 if step == 0 else 1) < 0.0
+    # Steps that are too long show as a zigzag. They are kept just short of that.
+    factor = _SLOWER if reversals >= _TOO_MANY_REVERSALS else _FASTER
+    space.boldness = min(max(space.boldness * factor, 0.01), _MOST_BOLDNESS)

@@ -1,0 +1,78 @@
+"""Moving subtrees into and out of the compiled search for one block."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from ....basics.arrays import Flags, Floats, Ints
+from ....function.evaluator import Evaluator
+from ....native.compiler import bind
+from ..explorer import Explorer, Subtree
+from . import steps
+from .plan import SinglePlan, new_worker
+from .tree import CLOSED
+
+
+@dataclass(slots=True, eq=False)
+class Picks(Subtree):
+    """All selections made of `picks` and some of `candidates`. The other arrays go with the candidates."""
+
+    picks: Ints
+    growth: float  # f(picks) - f(empty)
+    candidates: Ints
+    gains: Floats
+    fresh: Flags
+    point: Floats
+
+    @property
+    def bytes(self) -> int:
+        return 900 + 8 * len(self.picks) + 21 * len(self.candidates)
+
+
+class SingleExplorer(Explorer):
+    def __init__(self, plan: SinglePlan, evaluators: Sequence[Evaluator]) -> None:
+        super().__init__(plan, evaluators)
+        kernel = self._link(0, plan.pairs, plan.depth)
+        self.worker = new_worker(plan, kernel, one_gain_at_a_time=not self.is_compiled and not evaluators[0].batched)
+        self._load, self._advance = bind(steps.load, self.worker), bind(steps.advance, self.worker)
+
+    def _enter(self, subtree: Picks) -> None:
+        tree, depth, candidates = self.worker.tree, subtree.depth, subtree.candidates
+        self.worker.path[:depth] = subtree.picks
+        self.worker.batch.out[0] = subtree.growth
+        self._load(depth)
+        tree.bound[depth], tree.count[depth] = subtree.bound, len(candidates)
+        tree.candidates[depth, : len(candidates)] = candidates
+        tree.gain[depth, candidates] = subtree.gains
+        tree.fresh[depth, candidates] = subtree.fresh
+        tree.point[depth, candidates] = subtree.point
+
+    def _answer(self, question: int) -> None:
+        tree, batch, pairs = self.worker.tree, self.worker.batch, self.plan.pairs
+        asked = batch.pairs[: batch.count]
+        batch.out[asked] = self.evaluators[0].gains(pairs[tree.picked[: tree.depth]], pairs[asked])
+        self._advance(1)  # stores the answers, so that stopping now does not lose them
+
+    def _open_subtrees(self) -> list[Picks]:
+        tree, found = self.worker.tree, []
+        for depth in range(tree.top, tree.depth + 1):
+            candidates = tree.candidates[depth, : tree.count[depth]].copy()
+            if tree.stage[depth] != CLOSED and len(candidates):
+                found.append(
+                    Picks(
+                        bound=tree.bound.item(depth),
+                        depth=depth,
+                        picks=tree.picked[:depth].copy(),
+                        growth=tree.value.item(depth),
+                        candidates=candidates,
+                        gains=tree.gain[depth, candidates],
+                        fresh=tree.fresh[depth, candidates],
+                        point=tree.point[depth, candidates],
+                    )
+                )
+        return found
+
+    def _new_solution(self) -> tuple[Ints, float] | None:
+        """The picks, in the function's own pair numbers, and their growth."""
+        worker = self.worker
+        size, worker.best_size = worker.best_size, -1
+        return None if size < 0 else (self.plan.pairs[worker.best_picks[:size]], worker.best_value)

@@ -1,0 +1,88 @@
+"""The first node of a search over one block."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from ....basics.arrays import Ints
+from ....basics.memory import require_memory
+from ....core.run import Run
+from ....core.selection import Selection
+from ....errors import TooLarge
+from ..driver import Search
+from .explorer import Picks, SingleExplorer
+from .plan import SinglePlan, most_picks, tree_bytes
+
+_WORTH_SHRINKING = 200  # pairs
+_ROOT_ROUNDS = 6
+_DIVE_STEPS_PER_PICK = 12
+
+
+class SingleSearch(Search):
+    def __init__(self, run: Run, model: Selection, has_enough: Callable[[], bool] = lambda: False) -> None:
+        super().__init__(run, has_enough)
+        self.model, self.evaluator = model, run.evaluators[0]
+
+    def _accept(self, solution: tuple[Ints, float]) -> float:
+        run, (picks, growth) = self.run, solution
+        if self.model.worth(picks, growth) <= run.best:
+            return -math.inf
+        self.evaluator.require_value(tuple(picks.tolist()), self.evaluator.empty_value + growth)
+        run.offer(point := run.point([picks]))
+        return run.worth(point)
+
+    def _plan_for(self, pairs: Ints) -> None:
+        depth = most_picks(self.model, pairs)
+        require_memory(
+            self._threads * tree_bytes(self.model, len(pairs), depth),
+            f"a search {depth:,} picks deep over {len(pairs):,} pairs",
+            "Add a budget, or use method='greedy'.",
+            TooLarge,
+        )
+        self.plan = SinglePlan(self.model, pairs, depth, self.run.gap)
+        self.explorer = self.run.clock.wait_for(lambda: SingleExplorer(self.plan, self.run.evaluators))
+
+    def _ceiling(self) -> float:
+        """An extendable function never exceeds its value with every pair in."""
+        model, evaluator = self.model, self.evaluator
+        if not evaluator.function.extendable:
+            return math.inf
+        growth = evaluator.value(np.union1d(model.forced, np.flatnonzero(model.free))) - evaluator.empty_value
+        return model.constant + model.weight * growth + model.quick_bound(model.linear)
+
+    def _root(self) -> Picks | None:
+        """While tightening drops most candidates, start again on a kernel for the rest."""
+        model, evaluator, free = self.model, self.evaluator, np.flatnonzero(self.model.free)
+        self.run.prove(self._ceiling())
+        self._check()
+        pairs = np.union1d(model.forced, free)
+        self._plan_for(pairs)
+        root: Picks | None = Picks(
+            bound=self.run.bound,
+            depth=len(model.forced),
+            picks=np.searchsorted(pairs, model.forced),
+            growth=evaluator.value(model.forced) - evaluator.empty_value,
+            candidates=np.searchsorted(pairs, free),
+            gains=evaluator.first_gains[free],
+            fresh=np.full(len(free), not len(model.forced)),
+            point=np.zeros(len(free)),
+        )
+        while root is not None and (root := self._tighten(root, _ROOT_ROUNDS)) is not None:
+            if not self.explorer.is_compiled or len(self.plan.pairs) < _WORTH_SHRINKING:
+                break
+            if 2 * len(root.candidates) > len(self.plan.pairs):
+                # Following the relaxation down gives a better solution, which lets the root drop more.
+                self._work_alone(root, _DIVE_STEPS_PER_PICK * self.plan.depth, 0)
+                root = self._tighten(root, _ROOT_ROUNDS)
+            if root is None or len(root.candidates) > 0.7 * len(self.plan.pairs):
+                break
+            root = self._shrink(root)
+        return root
+
+    def _shrink(self, root: Picks) -> Picks:
+        kept = np.union1d(root.picks, root.candidates)
+        self._learn(self.explorer.report(), root.bound)
+        self._plan_for(self.plan.pairs[kept])
+        return replace(root, picks=np.searchsorted(kept, root.picks), candidates=np.searchsorted(kept, root.candidates))
