@@ -8,7 +8,7 @@ from importlib.metadata import version
 import pyomo_ksub as ks
 from pyomo_ksub.parallel.pool import usable_cores
 
-from . import applications, cluster, rule, scaling, sensors
+from . import applications, cluster, general, rule, scaling, sensors
 from .common import RESULTS, SHARED
 
 SUITES = {
@@ -17,6 +17,7 @@ SUITES = {
     "influence": applications.influence,
     "features": applications.features,
     "rule": rule.run,
+    "general": general.run,
     "threads": scaling.threads,
     "observations": scaling.observations,
     "stopping": scaling.stopping,

@@ -37,12 +37,13 @@ def new_parser(description: str, budget: int, budget_help: str) -> argparse.Argu
     return parser
 
 
-def solve(model: pyo.ConcreteModel, args: argparse.Namespace) -> tuple[ks.Result, dict]:
-    """The solution's `Result` and selection."""
+def solve(model: pyo.ConcreteModel, args: argparse.Namespace, block: Any = None) -> tuple[ks.Result, dict]:
+    """The solution's `Result` and the selection of `block`, which is `model.f` by default."""
+    block = model.f if block is None else block
     result = ks.solve(model, method=args.method, solver=args.solver, time_limit=args.time_limit)
     if result.objective is None:
-        return result, {kind: [] for kind in model.f.types}
-    return result, {kind: sorted(members) for kind, members in model.f.selection().items()}
+        return result, {kind: [] for kind in block.types}
+    return result, {kind: sorted(members) for kind, members in block.selection().items()}
 
 
 def report(

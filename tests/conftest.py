@@ -1,5 +1,6 @@
 from pathlib import Path
 
+import pyomo.environ as pyo
 import pytest
 
 import pyomo_ksub as ks
@@ -13,6 +14,10 @@ SHARED = Path(__file__).parents[2] / "shared"
 def compiled_search():
     """Compile first, so that tests with time limits do not spend them on it."""
     ks.solve(budgeted(small_entropy(), 2), method="search")
+    m = budgeted(small_entropy(), 2)
+    m.g = ks.KSubmodularObjective(oracle=small_entropy(1))
+    m.goal = pyo.Objective(expr=m.f.eta + m.g.eta, sense=pyo.maximize)
+    ks.solve(m, method="search")
 
 
 @pytest.fixture(scope="session")

@@ -13,6 +13,9 @@ ROOT = Path(__file__).parents[1]
 CUTS, CROSS = "tests/function/test_cuts.py", "tests/methods/test_cross_check.py"
 SEARCH, RELAXATIONS = "tests/methods/test_search.py -k survives", "tests/oracles/test_contract.py -k relaxations"
 
+JOINT, BOXES = "methods/search/joint", "tests/methods/test_joint.py -k survives"
+KERNEL_CUTS, VERDICTS = "tests/methods/test_kernel_cuts.py", "tests/core/test_verdicts.py"
+
 # Name: file, its text, what replaces it, the tests that must notice.
 MUTATIONS = {
     "no switch term": ("function/cuts.py", "evaluator.first_gains.copy()", "0 * evaluator.first_gains", CUTS),
@@ -31,27 +34,59 @@ MUTATIONS = {
     ),
     "SCIP symmetry on": ("solvers/scip.py", '"misc/usesymmetry": 0', '"misc/usesymmetry": 7', f"{CROSS} -k symmetric"),
     "row ignored in search": (
-        "methods/search/plan.py",
+        "methods/search/single/plan.py",
         "tree.earned[0] = model.limit,",
         "tree.earned[0] = model.limit + 99 * (np.arange(len(model.limit)) == 0),",
         f"{CROSS} -k many_more",
     ),
-    "row prices too tight": ("methods/search/rows.py", "return bound +", "return 0.999 * bound +", SEARCH),
-    "propagation too tight": ("methods/search/rows.py", "[entry] > slack[row]", "[entry] > slack[row] - 1e-3", SEARCH),
+    "row prices too tight": ("methods/search/single/rows.py", "return bound +", "return 0.999 * bound +", SEARCH),
+    "propagation too tight": (
+        "methods/search/single/rows.py",
+        "[entry] > slack[row]",
+        "[entry] > slack[row] - 1e-3",
+        SEARCH,
+    ),
     "dropping too eager": (
-        "methods/search/bounds.py",
+        "methods/search/single/bounds.py",
         "without + rows.reduced[pair])",
         "without + rows.reduced[pair] - 1e-3)",
         SEARCH,
     ),
-    "small gains dropped": ("methods/search/bounds.py", "if gain > 0.0", "if gain > 0.02", SEARCH),
+    "small gains dropped": ("methods/search/single/bounds.py", "if gain > 0.0", "if gain > 0.02", SEARCH),
     "ceiling too low": (
-        "methods/search/driver.py",
+        "methods/search/single/root.py",
         "model.weight * growth +",
         "0.999 * model.weight * growth +",
         SEARCH,
     ),
     "first bound too tight": ("core/selection.py", "return min(unpriced,", "return 0.999 * min(unpriced,", CROSS),
+    "program's bound too tight": (
+        f"{JOINT}/program.py",
+        "total += reduced * end",
+        "total += reduced * end - 1e-5",
+        BOXES,
+    ),
+    "fixing too eager": (f"{JOINT}/bounds.py", "bound - abs(reduced))", "bound - 1.5 * abs(reduced))", BOXES),
+    "joint cut too tight": (f"{JOINT}/relaxation.py", "+ constant / unit", "+ 0.9 * constant / unit", BOXES),
+    "box propagation too tight": (f"{JOINT}/tree.py", "if room < 0.0:", "if room < 1e-3:", BOXES),
+    "solo bound too tight": (f"{JOINT}/decomposition.py", "/ scale + 1e-12", "/ scale - 1e-3", BOXES),
+    "joint ceiling too low": (f"{JOINT}/implied.py", "+ 1e-13)", "- 1e-3)", BOXES),
+    "switch rows too tight": (f"{JOINT}/implied.py", "-np.ones(len(groups))", "-0.9 * np.ones(len(groups))", BOXES),
+    "capacity too small": (f"{JOINT}/plan.py", "room[row] * (1 + 1e-9)", "room[row] * (1 - 1e-3)", BOXES),
+    "kernel cuts too tight": (f"{JOINT}/cutter.py", "+ unit * side,", "+ 0.99 * unit * side,", KERNEL_CUTS),
+    "network cuts too tight": (
+        "methods/cutting/networks.py",
+        "np.unique(self.switch[is_inside[self.head] & ~is_inside[self.tail]])",
+        "np.unique(self.switch[is_inside[self.head] & ~is_inside[self.tail]])[1:]",
+        KERNEL_CUTS,
+    ),
+    "big M shrunk too far": ("core/linear.py", "np.copysign(excess,", "np.copysign(0.9 * excess,", VERDICTS),
+    "value range too narrow": (
+        "function/evaluator.py",
+        "axis=1, initial=0.0).sum())\n        slack",
+        "axis=1, initial=0.0).max())\n        slack",
+        VERDICTS,
+    ),
     "entropy too tight": ("oracles/entropy/confusion.py", "scale = mass /", "scale = 1.001 * mass /", RELAXATIONS),
     "coverage too tight": ("oracles/coverage/kernel.py", "return constant", "return 0.999 * constant", RELAXATIONS),
     "facility too tight": ("oracles/facility/kernel.py", "return constant", "return 0.999 * constant", RELAXATIONS),

@@ -105,3 +105,7 @@ def snapshot(m):
         [(v.name, v.value, v.fixed, v.bounds) for v in m.component_data_objects(pyo.Var)],
         [(c.name, c.active) for c in m.component_objects()],
     )
+
+
+def each_of(functions, name):
+    return pytest.mark.parametrize(name, functions, ids=lambda function: function.__name__)

@@ -29,7 +29,7 @@ def example(monkeypatch, capsys):
     return run
 
 
-@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize("name", [*NAMES, "robust_placement"])
 def test_each_runs_without_a_file(example, name, tmp_path):
     assert "optimal" in example(name, "--budget", 2, "--plot", tmp_path / "picture.png")
     assert (tmp_path / "picture.png").read_bytes().startswith(b"\x89PNG")
@@ -37,6 +37,11 @@ def test_each_runs_without_a_file(example, name, tmp_path):
     assert greedy["objective"] - 1e-9 <= exact["objective"] <= greedy["bound"] + 1e-9
     assert example(name, "--time-limit", 0, "--json")["objective"] is None
     assert not any(example(name, "--budget", 0, "--json")["selection"].values())
+
+
+def test_a_robust_placement_is_worth_its_worst_period_less_its_gateways(example):
+    answer = example("robust_placement", "--budget", 2, "--gateway-cost", 0.1, "--json")
+    assert answer["objective"] == pytest.approx(min(answer["periods"]) - 0.1 * answer["gateways"])
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -63,6 +63,11 @@ class Problem:
         return len(self.blocks) == 1 and not self.is_own.any()
 
     @cached_property
+    def has_own_structure(self) -> bool:
+        """Whether the user's variables are a model in themselves, such as a network, and not just a few switches."""
+        return bool(self.is_own.sum() > max(0.75 * self.is_x.sum(), 40))
+
+    @cached_property
     def one_type_rows(self) -> sparse.csr_array:
         """A row of ones over the columns of each element that has several types."""
         rows = [sparse.csr_array((0, len(self.linear.lower)))]

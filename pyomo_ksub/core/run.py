@@ -117,6 +117,7 @@ class Run:
         self.history: list[Progress] = []
         self.reason = ""  # why a method ended without a proof, or how the model is infeasible
         self.met_solver_limit = False
+        self.may_compile = True  # whether the cut methods may wait for the compiled search
 
     def presolve(self, relies_on_f: bool) -> None:
         """Replace the problem by its presolved form. `relies_on_f` allows bounds from diminishing returns."""
@@ -195,6 +196,18 @@ class Run:
         if bound < self.bound:
             self.bound = float(bound)
             self._record()
+
+    def budget(self, nodes: float, seconds: float) -> Callable[[], bool]:
+        """Says when a search has had this much. Time counts from its first node, so that compiling uses none."""
+        first_nodes, until = self.nodes, math.inf
+
+        def is_spent() -> bool:
+            nonlocal until
+            if self.nodes > first_nodes:
+                until = min(until, self.clock.elapsed + seconds)
+            return self.nodes - first_nodes >= nodes or self.clock.elapsed > until
+
+        return is_spent
 
     def progress(self) -> Progress:
         """The state now, in the sense of the user's objective."""

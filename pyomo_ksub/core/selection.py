@@ -7,7 +7,6 @@ import numpy as np
 from scipy import sparse
 
 from ..basics.arrays import Flags, Floats, Ints
-from ..errors import ModelError
 from .run import Run
 
 

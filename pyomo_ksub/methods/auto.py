@@ -1,5 +1,7 @@
 """Choosing the fastest exact method that fits. docs/performance.md has the measurements behind the rule."""
 
+import math
+
 import numpy as np
 
 from ..core.run import Run
@@ -14,6 +16,8 @@ from .heuristics.lazy_greedy import Greedy
 _MANY_PICKS = 25
 _MANY_HARD_ROWS = 12
 _FIRST_TURN = 1.0
+_FIRST_LOOK = 2.0  # seconds of search, for a solution, on a model that is likely to need a MIP solver
+_LOADING, _MEANWHILE = 3.0, 5.0
 
 
 def _solve_with_cuts(run: Run) -> None:
@@ -25,19 +29,22 @@ def _solve_with_cuts(run: Run) -> None:
         dcg.solve(run)
 
 
-def _solve_by_search(run: Run) -> None:
+def _solve_by_search(run: Run, seconds: float = math.inf) -> None:
     run.method, run.solver = "search", None
-    search.solve(run)
+    search.solve(run, run.budget(math.inf, seconds))
 
 
-def _mip_may_win(run: Run, model: Selection) -> bool:
-    """A MIP solver is better at rows that interlock, and at compact models once selections are long."""
+def _is_long_and_compact(run: Run) -> bool:
+    """A MIP solver is good at compact models once selections are long."""
+    problem, solution = run.problem, run.solution
+    picks = 0 if solution is None else (solution - problem.linear.lower)[problem.is_x].sum()
+    return picks >= _MANY_PICKS and run.settings.strengthen and all(map(compact_model_of, problem.blocks))
+
+
+def _has_hard_rows(run: Run, model: Selection) -> bool:
+    """It is also better at rows that interlock."""
     hard_rows = np.count_nonzero(~model.is_packing & (model.value_weight == 0))
-    if hard_rows > _MANY_HARD_ROWS + model.k or (hard_rows and run.solution is None):
-        return True
-    (block,) = run.problem.blocks
-    picks = 0 if run.solution is None else int(model.free[block.chosen(run.solution)].sum())
-    return picks >= _MANY_PICKS and run.settings.strengthen and compact_model_of(block) is not None
+    return bool(hard_rows > _MANY_HARD_ROWS + model.k or (hard_rows and run.solution is None))
 
 
 def _take_turns(run: Run) -> None:
@@ -51,16 +58,58 @@ def _take_turns(run: Run) -> None:
         seconds *= 4
 
 
-def solve(run: Run) -> None:
-    settings = run.settings
-    if not registry.is_auto(settings.solver) or settings.solver_options or not run.problem.is_one_block:
-        _solve_with_cuts(run)
-        return
+def _solve_one_block(run: Run) -> None:
     run.method, model = "search", as_selection(run)
     Greedy(run, model).start()
-    if run.is_closed:
+    if not run.is_closed:
+        (_take_turns if _has_hard_rows(run, model) or _is_long_and_compact(run) else _solve_by_search)(run)
+
+
+def _solve_while_compiling(run: Run) -> bool:
+    """On the first use, cuts may be done long before the search is compiled. Says whether they were."""
+    run.may_compile = False
+    try:
+        while True:
+            with run.clock.turn(_LOADING):
+                search.load_joint(run)
+                return False
+            with run.clock.turn(_MEANWHILE):
+                _solve_with_cuts(run)
+                return True
+    finally:
+        run.may_compile = True
+
+
+def _solve_any(run: Run) -> None:
+    if _solve_while_compiling(run):
+        return
+    run.by_mip_solver = run.by_mip_solver and run.bound < math.inf
+    if run.problem.has_own_structure:
+        _solve_by_search(run, _FIRST_LOOK)
+        if not run.is_closed:
+            _solve_with_cuts(run)
+        return
+    # The search goes on unless it soon shows one of the signs that it may be the wrong choice.
+    is_due = run.budget(math.inf, _FIRST_LOOK)
+    is_doubtful: bool | None = None
+
+    def has_doubts() -> bool:
+        nonlocal is_doubtful
+        if is_doubtful is None and is_due():
+            is_doubtful = run.solution is None or _is_long_and_compact(run)
+        return bool(is_doubtful)
+
+    run.method, run.solver = "search", None
+    search.solve(run, has_doubts)
+    if is_doubtful and not run.is_closed:
+        _take_turns(run)
+
+
+def solve(run: Run) -> None:
+    if not registry.is_auto(run.settings.solver) or run.settings.solver_options:
+        _solve_with_cuts(run)
         return
     try:
-        (_take_turns if _mip_may_win(run, model) else _solve_by_search)(run)
+        (_solve_one_block if run.problem.is_one_block else _solve_any)(run)
     except TooLarge:
         _solve_with_cuts(run)

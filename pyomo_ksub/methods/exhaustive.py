@@ -6,7 +6,6 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..basics.arrays import Floats, Ints
-from ..core.problem import Block
 from ..core.run import Run
 from ..errors import TooLarge
 from ..function.evaluator import as_key

@@ -57,6 +57,10 @@ def _compile_users(source: Any, signature: Any) -> Any:
     return numba.cfunc(signature, **_OPTIONS)(renewed(source))
 
 
+def is_bound(function: Any) -> bool:
+    return any(source is function for source, _ in list(_made))
+
+
 def bind(function: Callable[..., int], struct: Struct) -> Callable[[int], int]:
     """`function(struct, number) -> int` as a Python callable that releases the GIL."""
     code = machine_code(function, types.int64(type_of(struct), types.int64))

@@ -60,7 +60,7 @@ class LazyCuts(Protocol):
 
     def at_fractional(self, values: Floats) -> list[Row]: ...
 
-    def at_node(self, lower: Floats, upper: Floats) -> NodeAdvice | None:
+    def at_node(self, values: Floats, lower: Floats, upper: Floats) -> NodeAdvice | None:
         """Given the node's bounds on the columns. None if it holds nothing better than the best solution."""
 
 
@@ -70,7 +70,8 @@ class Solver:
     name: str
     has_lazy_cuts: ClassVar[bool] = False
     is_interruptible: ClassVar[bool] = True
-    wants_own_cuts = False  # set where the model has much structure of its own, besides the functions
+    has_own_structure = False  # set where the model is much more than its functions
+    wants_own_cuts = False  # for that structure, if we have none
     own_seconds = math.inf  # a time limit among the user's options
 
     def __init__(self, model: LinearModel, settings: Settings) -> None:

@@ -65,8 +65,8 @@ class Courier:
     def at_fractional(self, values: Floats) -> list[Row]:
         return self._ask(lambda: self._lazy.at_fractional(values))
 
-    def at_node(self, lower: Floats, upper: Floats) -> NodeAdvice | None:
-        return self._ask(lambda: self._lazy.at_node(lower, upper))
+    def at_node(self, values: Floats, lower: Floats, upper: Floats) -> NodeAdvice | None:
+        return self._ask(lambda: self._lazy.at_node(values, lower, upper))
 
     def solve(
         self, start: Floats | None, gap: float, seconds: float, lazy: LazyCuts | None, watch: Callable[[], None]

@@ -25,7 +25,13 @@ _FOR_CUTS = {
     "separating/maxroundsroot": 50,
 }
 _FOR_ADVICE = {"conflict/enable": False}  # its analysis would take local bounds from us for proved
-_FOR_OWN_CUTS = {"separating/maxroundsroot": 300, "separating/maxstallroundsroot": 30}
+_FOR_OWN_STRUCTURE = {
+    "nodeselection/bfs/stdpriority": 10**7,
+    "nodeselection/bfs/maxplungedepth": 0,
+    "separating/maxrounds": 3,
+    "separating/maxroundsroot": 300,
+    "separating/maxstallroundsroot": 30,
+}
 _ENDINGS = {
     "optimal": Ending.OPTIMAL,
     "gaplimit": Ending.OPTIMAL,
@@ -103,12 +109,9 @@ class Scip(Solver):
             if lazy.advises_nodes:
                 model.includeBranchrule(_AdvisedBranching(handler), HANDLER, "as advised", 10**7, -1, 1.0)
                 model.setParams(_FOR_ADVICE)
-        if self.wants_own_cuts:
-            model.setSeparating(SCIP_PARAMSETTING.DEFAULT)
-            model.setParams(_FOR_OWN_CUTS)
-            import os
-
-            model.setParams(eval(os.environ.get("SP", "{}")))
+        if self.has_own_structure:
+            model.setSeparating(SCIP_PARAMSETTING.DEFAULT if self.wants_own_cuts else SCIP_PARAMSETTING.OFF)
+            model.setParams(_FOR_OWN_STRUCTURE)
         seconds = min(seconds, self.own_seconds, 1e20)
         options = _DEFAULTS | BLIND_TO_CUTS | {"limits/absgap": gap} | dict(self._options) | {"limits/time": seconds}
         apply_options("SCIP", options, model.setParam)
@@ -220,7 +223,7 @@ class _Handler(scip.Conshdlr):
         self._transformed = self._transformed or [model.getTransformedVar(v) for v in self.solver.variables]
         lower = np.array([variable.getLbLocal() for variable in self._transformed])
         upper = np.array([variable.getUbLocal() for variable in self._transformed])
-        if (advice := self.lazy.at_node(lower, upper)) is None:
+        if (advice := self.lazy.at_node(self.solver.values_at(None), lower, upper)) is None:
             return SCIP_RESULT.CUTOFF
         for column in np.flatnonzero(advice.lower > lower).tolist():
             model.tightenVarLb(self._transformed[column], advice.lower[column])
@@ -230,13 +233,14 @@ class _Handler(scip.Conshdlr):
         return self._add_cuts(advice.rows, local=True)
 
     def _separate(self) -> Any:
-        node = self.model.getCurrentNode().getNumber()
+        node, advised = self.model.getCurrentNode().getNumber(), SCIP_RESULT.DIDNOTFIND
         if self.lazy.advises_nodes and node != self._advised_node:
             self._advised_node, self.advised = node, None
-            return self._follow_advice()
-        if self.lazy.separates_fractional:
-            return self._add_cuts(self.lazy.at_fractional(self.solver.values_at(None)), local=False)
-        return SCIP_RESULT.DIDNOTFIND
+            advised = self._follow_advice()
+        if self.lazy.separates_fractional and advised != SCIP_RESULT.CUTOFF:
+            found = self._add_cuts(self.lazy.at_fractional(self.solver.values_at(None)), local=False)
+            return advised if found == SCIP_RESULT.DIDNOTFIND else found
+        return advised
 
     def conscheck(self, constraints: Any, solution: Any, *flags: Any) -> dict[str, Any]:
         return self._safely(lambda: self._judge(solution, SCIP_RESULT.INFEASIBLE))

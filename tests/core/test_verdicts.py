@@ -13,9 +13,7 @@ from pyomo_ksub.solvers.base import Ending, Outcome
 from pyomo_ksub.solvers.highs import Highs
 from pyomo_ksub.solvers.scip import Scip
 
-from ..support import EXACT, GREEDY, WITH_CUTS, Function, budgeted, each, snapshot
-
-GENERAL = [*WITH_CUTS, {"method": "exhaustive"}, {"method": "auto"}]
+from ..support import EXACT, GREEDY, Function, budgeted, each, snapshot
 
 
 def proved(m, way):
@@ -44,7 +42,7 @@ def test_an_equality_of_whole_numbers(way):
     assert pyo.value(m.spend.body) == 1247
 
 
-@each(GENERAL)
+@each(EXACT)
 @pytest.mark.parametrize("factors", [(1e9, 1), (1, 1e9), (1e-9, 1e-3)])
 def test_max_min_of_blocks_in_different_units(way, factors):
     chances = np.random.default_rng(0).random((2, 6, 5)) ** 2
@@ -57,7 +55,7 @@ def test_max_min_of_blocks_in_different_units(way, factors):
     assert proved(maximize(m, m.t), way) == pytest.approx(best, rel=1e-6, abs=0)
 
 
-@each(GENERAL)
+@each(EXACT)
 @pytest.mark.parametrize("big", [1e8, 1e12])
 def test_big_m_rows(way, big):
     m = roots()
@@ -68,7 +66,7 @@ def test_big_m_rows(way, big):
     assert proved(maximize(m, gain), way) == pytest.approx(20**0.5 - 1.1)
 
 
-@each(GENERAL)
+@each(EXACT)
 def test_a_big_m_that_no_bound_can_tighten(way):
     m = roots()
     m.open, m.sent, m.back = pyo.Var(within=pyo.Binary), pyo.Var(bounds=(0, None)), pyo.Var(bounds=(0, None))
@@ -87,7 +85,7 @@ def test_numbers_beyond_double_precision_are_refused_with_row_and_range(way, big
         ks.solve(m, **way)
 
 
-@each(GENERAL)
+@each(EXACT)
 def test_a_tiny_coefficient_counts(way):
     m = roots()
     m.dollars = pyo.Var(bounds=(0, 1e10))

@@ -10,35 +10,13 @@ import pytest
 from scipy import sparse
 
 import pyomo_ksub as ks
-from pyomo_ksub.core.run import Clock, Run, Settings
-from pyomo_ksub.core.selection import as_selection
 from pyomo_ksub.methods import auto
 from pyomo_ksub.methods.search import driver, explorer, frontier
-from pyomo_ksub.modeling.compile import compile_model
+from pyomo_ksub.methods.search.single import root
 
 from .. import cross_check, formulas
+from ..rival import search_against
 from ..support import Function, as_sets, budgeted, correlated_readings, endless_model
-
-
-class RunWithRival(Run):
-    """Starts as if a solution of this worth were known, so that every bound is put to the test."""
-
-    rival = -math.inf
-
-    @property
-    def best(self):
-        return max(super().best, self.rival)
-
-    @property
-    def is_closed(self):
-        return self.bound <= self.best
-
-
-def search_against(m, rival):
-    run = RunWithRival(compile_model(m, lambda: None).problem, Settings(rel_gap=0.0, threads=1), Clock(None))
-    run.rival = rival
-    driver.Search(run, as_selection(run), False).solve()
-    return run.best
 
 
 def best_within(formula, n, k, budget):
@@ -72,9 +50,9 @@ def test_it_survives_the_prices_and_propagation_of_any_rows(first):
 
 @pytest.mark.parametrize("family", [formulas.entropy, formulas.coverage], ids=["entropy", "coverage"])
 def test_it_survives_shrinking_the_kernel_to_the_candidates_left(family, monkeypatch):
-    shrunk, shrink = [], driver.Search._shrink
-    monkeypatch.setattr(driver, "_WORTH_SHRINKING", 1)
-    monkeypatch.setattr(driver.Search, "_shrink", lambda self, root: shrunk.append(1) or shrink(self, root))
+    shrunk, shrink = [], root.SingleSearch._shrink
+    monkeypatch.setattr(root, "_WORTH_SHRINKING", 1)
+    monkeypatch.setattr(root.SingleSearch, "_shrink", lambda self, node: shrunk.append(1) or shrink(self, node))
     for seed in range(12):
         oracle, _ = family(np.random.default_rng(seed), 20, 1)
         best = best_within(oracle, 20, 1, 2 + seed % 3)

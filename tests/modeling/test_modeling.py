@@ -13,9 +13,7 @@ import pytest
 
 import pyomo_ksub as ks
 
-from ..support import EXACT, GREEDY, WITH_CUTS, Function, budgeted, each, k_sets, needs_gurobi, snapshot
-
-GENERAL = [*WITH_CUTS, {"method": "exhaustive"}, {"method": "auto"}]
+from ..support import EXACT, GREEDY, Function, budgeted, each, k_sets, needs_gurobi, snapshot
 
 
 def size(sets):
@@ -28,7 +26,7 @@ def solved(m, way):
     return result.objective
 
 
-@each(GENERAL)
+@each(EXACT)
 @pytest.mark.parametrize("scale, shift", [(1, 0), (1e-9, 0), (1e9, 0), (1, 1e6)])
 def test_max_min_over_two_blocks(way, scale, shift):
     f, g = Function(1, 3, 2, scale=scale, shift=shift), Function(2, 3, 1, False, scale=scale, shift=shift)
@@ -42,7 +40,7 @@ def test_max_min_over_two_blocks(way, scale, shift):
     assert m.t.value == pytest.approx(min(m.f.eta.value, m.g.eta.value), abs=1e-6 * scale, rel=0)
 
 
-@each(GENERAL)
+@each(EXACT)
 @pytest.mark.parametrize("seed", range(3))
 def test_own_integer_and_continuous_variables(way, seed):
     f = Function(seed, 4, 2, monotone=False)
@@ -55,17 +53,7 @@ def test_own_integer_and_continuous_variables(way, seed):
     assert solved(m, way) == pytest.approx(min(costs)) == pyo.value(m.cost)
 
 
-@each([{"method": "search"}, GREEDY])
-def test_methods_for_one_block_refuse_other_variables_by_name(way):
-    m = budgeted(Function(0, 3, 2).block(), 1)
-    m.extra = pyo.Var()
-    m.row = pyo.Constraint(expr=m.extra <= m.f.eta)
-    m.goal = pyo.Objective(expr=m.extra, sense=pyo.maximize)
-    with pytest.raises(ks.ModelError, match="variables of its own"):
-        ks.solve(m, **way)
-
-
-@each(GENERAL)
+@each(EXACT)
 @pytest.mark.parametrize("needed, status", [(0, "unbounded"), (1, "infeasible")])
 def test_unbounded_only_if_feasible(way, needed, status):
     f = Function(0, 3, 2)
@@ -228,7 +216,7 @@ def test_editing_and_solving_again(way):
     assert solved(m, way) == best(g, lambda s: True)
 
 
-@each(GENERAL)
+@each(EXACT)
 def test_indexed_and_nested_blocks(way):
     fs = {"north": Function(0, 3, 1), "south": Function(1, 3, 1)}
     m = pyo.ConcreteModel()
@@ -373,7 +361,7 @@ class TestSolversAndLimits:
             pyo.ConcreteModel().f = ks.KSubmodularObjective(oracle=size, ground_set=range(10**11), types=2)
 
     def test_a_search_that_cannot_fit_is_refused_and_auto_goes_round_it(self, monkeypatch):
-        monkeypatch.setattr("pyomo_ksub.methods.search.driver.tree_bytes", lambda *sizes: 1e15)
+        monkeypatch.setattr("pyomo_ksub.methods.search.single.root.tree_bytes", lambda *sizes: 1e15)
         f = Function(0, 5, 2)
         with pytest.raises(ks.ModelError, match="GB of memory"):
             ks.solve(budgeted(f.block(), 2), method="search")

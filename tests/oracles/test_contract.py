@@ -16,11 +16,7 @@ from pyomo_ksub.native import kernel as protocol
 from pyomo_ksub.native.struct import address_of
 
 from .. import formulas
-from ..support import EXACT, Function, as_sets, budgeted, indicator, k_sets
-
-
-def families(chosen):
-    return pytest.mark.parametrize("family", chosen, ids=lambda family: family.__name__)
+from ..support import EXACT, Function, as_sets, budgeted, each_of, indicator, k_sets
 
 
 class Probe:
@@ -45,7 +41,7 @@ def unused(chosen, n, k):
     return np.array([pair for pair in range(n * k) if pair // k not in {p // k for p in chosen}])
 
 
-@families(formulas.ALL)
+@each_of(formulas.ALL, "family")
 @pytest.mark.parametrize("n, k", [(5, 1), (4, 2), (3, 3)])
 class TestContract:
     def test_values_equal_the_formula(self, family, n, k):
@@ -88,7 +84,7 @@ class TestContract:
             assert (result.status, result.objective) == ("optimal", pytest.approx(best)), way
 
 
-@families(formulas.RELAXED)
+@each_of(formulas.RELAXED, "family")
 def test_relaxations_hold_for_every_selection_and_touch_some(family):
     """Since the least slack is 0, a bound that is any tighter fails."""
     least, n, k = [], 4, 2
@@ -116,7 +112,7 @@ def test_relaxations_hold_for_every_selection_and_touch_some(family):
     assert min(least) >= -1e-10
 
 
-@families([formulas.coverage, formulas.facility_location, formulas.influence, formulas.RELAXED[-2]])
+@each_of([formulas.coverage, formulas.facility_location, formulas.influence, formulas.RELAXED[-2]], "family")
 def test_compact_models_equal_the_function(family):
     oracle, formula = family(np.random.default_rng(4), 3, 2)
     model, empty = oracle.compact_model(), formula((set(), set()))

@@ -11,6 +11,7 @@ import pyomo_ksub as ks
 from pyomo_ksub.methods.search import driver
 from pyomo_ksub.methods.search.frontier import Slice
 
+from ..methods.test_joint import medium_model
 from ..methods.test_stopping import ctrl_c_after
 from ..support import EXACT, GREEDY, Function, budgeted, correlated_readings, each, endless_model
 
@@ -58,6 +59,11 @@ def test_standard_executors(kind):
                 f.best(2)
             )
         assert ks.solve(hard_model(), executor=executor).objective == pytest.approx(ks.solve(hard_model()).objective)
+
+
+def test_a_model_with_several_blocks_is_searched_on_the_workers(client):
+    result = ks.solve(medium_model(), executor=client)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(ks.solve(medium_model()).objective))
 
 
 def test_the_oracle_is_unpacked_once_on_each_worker(client, tmp_path):
@@ -139,7 +145,7 @@ def test_a_subtree_that_kills_every_worker_keeps_its_bound(client, monkeypatch):
 def test_subtrees_that_an_executor_keeps_dropping_keep_their_bound():
     class Lossy(ThreadPoolExecutor):
         def submit(self, function, task, *shared):
-            if isinstance(task, Slice) and any(len(subtree.picks) == 1 for subtree in task.subtrees):
+            if isinstance(task, Slice) and any(subtree.depth == 1 for subtree in task.subtrees):
                 (lost := Future()).set_exception(ConnectionError())
                 return lost
             return super().submit(function, task, *shared)

@@ -7,7 +7,7 @@ from scipy import sparse
 
 from ...basics.arrays import Floats
 from ...core.linear import Entries, LinearModel, shrunk_coefficients
-from ...core.problem import Block, Problem
+from ...core.problem import Block
 from ...core.run import Run
 from ...function.base import MOST_COMPACT_ENTRIES, CompactModel
 from ...function.cuts import Cut
@@ -25,11 +25,6 @@ def compact_model_of(block: Block) -> CompactModel | None:
     return compact if compact is not None and compact.on_x.nnz + compact.on_y.nnz <= MOST_COMPACT_ENTRIES else None
 
 
-def has_own_structure(problem: Problem) -> bool:
-    """Whether the user's variables are a model in themselves, such as a network, and not just a few switches."""
-    return bool(np.count_nonzero(problem.is_own & problem.linear.integer) > max(problem.is_x.sum() / 2, 20))
-
-
 class Formulation:
     def __init__(self, run: Run) -> None:
         problem, units = run.problem, run.units
@@ -38,7 +33,6 @@ class Formulation:
         is_exact = linear.integer | ~problem.is_own
         self.columns = Scaled(linear, units.offset, units.scale, units.objective_scale, problem.row_names, is_exact)
         self.model = self.columns.linear.with_rows(problem.one_type_rows, np.ones(problem.one_type_rows.shape[0]))
-        self.has_own_structure = has_own_structure(problem)
         self.has_compact = []
         for block in problem.blocks:
             is_wanted = run.settings.strengthen and units.scale[block.eta] == units.span[block.eta]

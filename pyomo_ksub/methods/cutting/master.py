@@ -18,7 +18,7 @@ from .formulation import Formulation
 from .separation import Separator
 
 _FEWEST_PAIRS = 30
-_SCOUTING_NODES = 1500
+_SCOUTING_NODES, _SCOUTING_SECONDS = 1500, 2.0
 _OVERTIME = 0.3  # for the solver to reach its own time limit, and report its bound
 
 
@@ -39,8 +39,9 @@ class Master:
             greedy.improve()
         self._formulation, cutter = Formulation(run), None
         if self._wants_kernels():
-            search.find_solution(run, _SCOUTING_NODES)
-            cutter = search.new_cutter(run)
+            if not run.nodes:
+                search.find_solution(run, _SCOUTING_NODES, _SCOUTING_SECONDS)
+            cutter = search.new_cutter(run, run.problem.has_own_structure)
         self._first_bound, run.by_mip_solver = run.bound, True
         self.separator = Separator(run, self._formulation, cutter)
         self._first_rows = self.separator.first_rows()
@@ -49,7 +50,7 @@ class Master:
         """A compact model is as tight as a relaxation, and a tiny model is solved before the search is loaded."""
         run, has_compact = self._run, self._formulation.has_compact
         relaxed = ["kernel" in block.function.fast_paths for block in run.problem.blocks]
-        is_worth_it = run.problem.is_x.sum() >= _FEWEST_PAIRS and not run.is_closed
+        is_worth_it = run.problem.is_x.sum() >= _FEWEST_PAIRS and run.may_compile and not run.is_closed
         return bool(run.settings.strengthen and all(relaxed) and not all(has_compact) and is_worth_it)
 
     @contextmanager
@@ -62,7 +63,8 @@ class Master:
             self._solver = adapter(model, settings)
         if not settings.cautious:
             run.solver = self._solver.name
-        self._solver.wants_own_cuts = self._formulation.has_own_structure
+        self._solver.has_own_structure = run.problem.has_own_structure
+        self._solver.wants_own_cuts = not self.separator.networks
         self._courier = Courier(self._solver)
         try:
             self.add(self._first_rows + rows)

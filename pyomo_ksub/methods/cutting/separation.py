@@ -14,6 +14,7 @@ from ...function.evaluator import Evaluator, as_key
 from ...solvers.base import NodeAdvice, Row
 from ...solvers.completion import Completion
 from .formulation import Formulation
+from .networks import find_networks
 
 _VIOLATION = 5e-8  # in units of f
 _MOST_REPEATS = 3
@@ -73,7 +74,10 @@ class Separator:
             if run.settings.strengthen and evaluator.batched and not has_compact and cutter is None
         ]
         self.advises_nodes = cutter is not None
-        self.separates_fractional = bool(self._fractional) or (cutter is not None and formulation.has_own_structure)
+        self.networks = find_networks(run.problem) if run.settings.strengthen and run.problem.has_own_structure else []
+        self.separates_fractional = bool(self._fractional) or (
+            run.settings.strengthen and run.problem.has_own_structure
+        )
         self._recently_cut: deque[bytes] = deque(maxlen=20)
         self.recent_rows: deque[Row] = deque(maxlen=max(_REMEMBERED_ENTRIES // len(run.problem.is_x), 10))
         self._settled = 0
@@ -175,10 +179,10 @@ class Separator:
         return Row(np.flatnonzero(columns), 2 * point[columns] - 1, point[columns].sum() - 1)
 
     def at_fractional(self, values: Floats) -> list[Row]:
-        rows, units = [], self._run.units
+        rows, units = [row for network in self.networks for row in network.cuts(values)], self._run.units
         if self._cutter is not None:
             found = [self._formulation.row_of(self._run.problem.blocks[b], cut) for b, cut in self._cutter.near(values)]
-            rows = [row for row in found if row.values @ values[row.columns] > row.upper + _FRACTIONAL_VIOLATION]
+            rows += [row for row in found if row.values @ values[row.columns] > row.upper + _FRACTIONAL_VIOLATION]
             self._run.cuts += len(rows)
         for block, evaluator in self._fractional:
             x, eta = values[block.x], units.offset[block.eta] + units.scale[block.eta] * values[block.eta]
@@ -191,13 +195,21 @@ class Separator:
         self._run.cuts += len(found)
         return [self._formulation.row_of(self._run.problem.blocks[index], cut) for index, cut in found]
 
-    def at_node(self, lower: Floats, upper: Floats) -> NodeAdvice | None:
+    def _most_telling_pick(self, values: Floats) -> int:
+        """A pick moves both the function and what the other variables must do, so x is branched on first."""
+        x = values[: len(self._run.problem.is_x)] * self._run.problem.is_x
+        score = x * (1 - x)
+        return int(score.argmax()) if score.max() > 1e-5 else -1
+
+    def at_node(self, values: Floats, lower: Floats, upper: Floats) -> NodeAdvice | None:
+        if self._run.problem.has_own_structure:  # then the solver's LP knows better where the solutions lie
+            rows = self._kernel_rows(self._cutter.near(values, (lower, upper)))
+            return NodeAdvice(rows, lower, upper, self._most_telling_pick(values))
         size, self.has_excluded_solutions = len(self._run.problem.is_x), True
         if (tightened := self._cutter.in_box(lower[:size], upper[:size])) is None:
             return None
-        column = -1 if self._formulation.has_own_structure else tightened.column
         bounds = np.append(tightened.lower, lower[size:]), np.append(tightened.upper, upper[size:])
-        return NodeAdvice(self._kernel_rows(tightened.cuts), *bounds, column)
+        return NodeAdvice(self._kernel_rows(tightened.cuts), *bounds, tightened.column)
 
     @property
     def discarded(self) -> float:

@@ -22,22 +22,27 @@ def _searches() -> tuple[Any, Any]:
     return SingleSearch, JointSearch
 
 
-def new_cutter(run: Run) -> Any:
+def load_joint(run: Run) -> None:
+    """Compile the search for any model, or read it from the cache."""
+    run.clock.wait_for(lambda: _searches()[1].load_code(run))
+
+
+def new_cutter(run: Run, ignores_own_columns: bool) -> Any:
     def load() -> Any:
         from .joint.cutter import Cutter
 
         return Cutter
 
-    return run.clock.wait_for(load)(run)
+    return run.clock.wait_for(load)(run, ignores_own_columns)
 
 
-def find_solution(run: Run, nodes: int) -> None:
+def find_solution(run: Run, nodes: int, seconds: float) -> None:
     """Search for a while, and keep nothing but the best solution."""
     own = Run(run.problem, replace(run.settings, threads=1), run.clock)
     own.evaluators, own.solution = run.evaluators, run.solution
     try:
         with suppress(TooLarge):
-            solve(own, lambda: own.nodes >= nodes)
+            solve(own, own.budget(nodes, seconds))
     finally:
         if own.solution is not None:
             run.offer(own.solution)

@@ -53,15 +53,7 @@ class Alone:
         for known in self.selections:
             own.offer(own.point([np.array(known, dtype=int)]))
         Greedy(own, model := as_selection(own)).start()
-        until = math.inf
-
-        def has_enough() -> bool:
-            nonlocal until
-            if own.nodes:  # counted from here, so that a first compilation does not use the time up
-                until = min(until, run.clock.elapsed + _SECONDS)
-            return run.clock.elapsed > until
-
         if exactly and not own.is_closed:
-            SingleSearch(own, model, has_enough).solve()
+            SingleSearch(own, model, own.budget(math.inf, _SECONDS)).solve()
             run.nodes += own.nodes
         return max(own.bound, own.best), own.solution is not None and self.keep(self._block.chosen(own.solution))

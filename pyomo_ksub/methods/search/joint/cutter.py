@@ -12,7 +12,7 @@ from .explorer import JointExplorer
 from .implied import implied_rows
 from .root import JointSearch, plan_for
 
-_TRAILING = 0.15
+_TRAILING, _TRAILING_IN_NODES = 0.15, 0.5
 
 
 @dataclass
@@ -25,9 +25,21 @@ class Tightened:
     column: int  # the search would branch on it, or -1
 
 
+def without_own_columns(run: Run) -> Run:
+    """A relaxation that maximizes the functions under the rows on x alone. Only its cuts mean anything."""
+    problem, linear = run.problem, run.problem.linear
+    objective, kept = np.zeros(len(linear.lower)), ~linear.entries.rows_with(problem.is_own)
+    objective[problem.etas] = 1 / run.units.scale[problem.etas]
+    sides = {name: getattr(linear, name)[kept] for name in ("matrix", "row_lower", "row_upper", "leeway")}
+    linear = replace(linear.with_bounds(problem.is_own, 0.0, 0.0), objective=objective, **sides)
+    bare = Run(replace(problem, linear=linear), run.settings, run.clock)
+    bare.evaluators = run.evaluators
+    return bare
+
+
 class Cutter(JointSearch):
-    def __init__(self, run: Run) -> None:
-        super().__init__(run)
+    def __init__(self, run: Run, ignores_own_columns: bool) -> None:
+        super().__init__(run := without_own_columns(run) if ignores_own_columns else run)
         rows, limit = implied_rows(run)
         plan = plan_for(run, rows, limit, np.full(rows.shape[1], np.nan))
         self.explorer = run.clock.wait_for(lambda: JointExplorer(plan, run.evaluators))
@@ -40,18 +52,25 @@ class Cutter(JointSearch):
 
     def at_root(self, rounds: int) -> list[tuple[int, Cut]]:
         """Cuts that hold everywhere, from the later rounds of the relaxation."""
-        return [cut for turn in range(rounds) for cut in self._everywhere(None) if 3 * turn >= rounds]
+        found = []
+        for _ in range(rounds):
+            box = replace(self._root_box, point=self._latest.point, pull=self._latest.pull)
+            self._latest = self.explorer.relax_once(box, is_frozen=False) or self._latest
+            found.append(self._cuts(with_gains=False))
+        return [cut for cuts in found[rounds // 3 :] for cut in cuts]
 
-    def near(self, values: Floats) -> list[tuple[int, Cut]]:
-        """Cuts that hold everywhere, at a point that trails the solver's. Those of its own vertices would zigzag."""
-        return self._everywhere(
-            self._latest.point + _TRAILING * (values[: len(self._latest.point)] - self._latest.point)
-        )
-
-    def _everywhere(self, point: Floats | None) -> list[tuple[int, Cut]]:
-        box = replace(self._root_box, point=self._latest.point if point is None else point, pull=self._latest.pull)
-        self._latest = self.explorer.relax_once(box, is_frozen=point is not None) or self._latest
-        return self._cuts(with_gains=False)
+    def near(self, values: Floats, bounds: tuple[Floats, Floats] | None = None) -> list[tuple[int, Cut]]:
+        """Cuts within these bounds, at a point that trails the solver's. Its own vertices would zigzag."""
+        last, branched = self._latest.point, self.explorer.plan.is_branched & self.run.problem.is_x
+        share = _TRAILING if bounds is None else _TRAILING_IN_NODES
+        box = replace(self._root_box, point=last + share * (values[: len(last)] - last))
+        if bounds is not None:
+            own = self.explorer.plan.is_branched
+            box.lower, box.upper = (np.where(branched, side[: len(last)], 0)[own] for side in bounds)
+        if (left := self.explorer.relax_once(box, is_frozen=True)) is None:
+            return []
+        self._latest = left
+        return self._cuts(with_gains=bounds is not None)
 
     def in_box(self, lower: Floats, upper: Floats) -> Tightened | None:
         """None if nothing in the box beats the best solution."""

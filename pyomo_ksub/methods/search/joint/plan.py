@@ -229,7 +229,6 @@ def new_worker(plan: JointPlan, kernels: Ints, is_lazy: Flags) -> Worker:
         is_integer=plan.is_branched,
         is_x=plan.problem.is_x,
     )
-    import os
 
     return Worker(
         model=model,
@@ -241,5 +240,4 @@ def new_worker(plan: JointPlan, kernels: Ints, is_lazy: Flags) -> Worker:
         branching=Branching(rank=plan.rank, solution=np.zeros(columns), score=np.zeros(columns)),
         best=new_best(plan.gap),
         batch=new_batch(max(map(len, plan.pairs)) + 1),
-        tuning=np.array(eval(os.environ.get("TUNE", "[3.5]")), float),
     )

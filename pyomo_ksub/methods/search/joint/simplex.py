@@ -34,6 +34,7 @@ class Simplex(Struct):
     weights: Floats
     unit: float  # of the objective
     lines: int = 0
+    work: int = 0  # numbers touched
     excess: float = 0.0  # of the leaving variable, above its upper bound or, if negative, below its lower
 
 
@@ -204,6 +205,7 @@ def solve_program(simplex: Simplex, program: Program) -> bool:
     """Leaves a solution and prices. False if the prices are instead those of a ray, which may show infeasibility."""
     _start(simplex, program)
     for _ in range(50 + 4 * program.rows):
+        simplex.work += (simplex.lines + 4) * program.columns + program.filled
         _find_solution(simplex, program)
         variable = _most_violated(simplex, program)
         if variable == NOTHING or simplex.lines == len(simplex.basic):

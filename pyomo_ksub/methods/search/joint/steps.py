@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from ....basics.arrays import Floats
 from ....native import Batch, Struct, compiled, kernel
 from ..best import Best, prunes, set_best
 from ..explorer import FINISHED, NEEDS_COMPLETION, NEEDS_GAINS, PAUSED, WOULD_BRANCH
@@ -15,6 +14,8 @@ from .simplex import Simplex
 from .tree import BOUND, BRANCH, CLOSED, PROPAGATE, RELAX, SYNC, Model, Tree, branch_on, propagate
 
 _PATIENCE, _MOST_ROUNDS = 2.0, 10
+_FEWEST_PICKS = 3.5
+_MOST_WORK = 10_000_000
 NOBODY = -1
 
 
@@ -30,7 +31,6 @@ class Worker(Struct):
     branching: Branching
     best: Best
     batch: Batch
-    tuning: Floats
 
     # What the explorer sets and reads.
     may_branch: bool = True
@@ -118,7 +118,7 @@ def _choose_relaxed(worker: Worker) -> bool:
             column = functions.column[slot]
             picks += worker.branching.solution[column] - tree.lower[tree.depth, column]
             is_waiting = worker.branching.rank[column] > rank and not np.isnan(space.charge[slot])
-        is_wanted = functions.kernel[function, kernel.RELAX] != 0 and picks > worker.tuning[0] and not is_waiting
+        is_wanted = functions.kernel[function, kernel.RELAX] != 0 and picks > _FEWEST_PICKS and not is_waiting
         space.is_wanted[function], space.is_waiting[function] = is_wanted, is_waiting
         is_any |= is_wanted
     return is_any
@@ -216,7 +216,10 @@ def advance(worker: Worker, steps: int) -> int:
     if worker.asked != NOBODY:
         refresh(worker.functions, worker.asked, worker.tree, worker.batch)
         worker.asked = NOBODY
+    worker.simplex.work = 0
     for taken in range(steps):
+        if worker.simplex.work > _MOST_WORK:  # a few costly steps must not delay a stop
+            break
         worker.steps_taken = taken + 1
         outcome = _step(worker)
         if outcome != PAUSED:

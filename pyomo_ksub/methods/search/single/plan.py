@@ -1,7 +1,6 @@
 """What all the workers of one search share, and laying it out for the compiled code."""
 
-import threading
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np

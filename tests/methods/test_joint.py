@@ -1,0 +1,95 @@
+"""The search for any model, on models large enough for its relaxations, against enumeration."""
+
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pyomo.environ as pyo
+import pytest
+
+import pyomo_ksub as ks
+from benchmarks import models
+from pyomo_ksub.methods.search import driver
+from pyomo_ksub.methods.search.joint import plan
+
+from .. import awkward, formulas
+from ..rival import search_against
+from ..support import Function, correlated_readings, each_of
+
+FAMILIES = [formulas.entropy, formulas.coverage, formulas.facility_location, formulas.gaussian_entropy]
+
+
+def three(family, seed, n, k):
+    return [family(np.random.default_rng([seed, part]), n, k)[0] for part in range(3)]
+
+
+def enumerated(m):
+    return ks.solve(m, method="exhaustive").objective
+
+
+@each_of(FAMILIES, "family")
+@each_of(models.WITH_FEW_OWN_VARIABLES, "build")
+def test_an_optimum_barely_above_the_incumbent_survives(family, build):
+    apart = build in (models.two_stages, models.shared_budget)
+    for seed, (n, k, budget) in enumerate([(6, 1, 4), (3, 2, 2)] if apart else [(10, 1, 5), (6, 2, 3)]):
+        m = build(three(family, seed, n, k), budget)
+        best = enumerated(m)
+        assert search_against(m, best - 1e-7, jointly=True) == pytest.approx(best, abs=1e-9)
+
+
+@pytest.mark.parametrize("first", range(1000, 1200, 100))
+def test_it_equals_enumeration_on_many_more_awkward_models(first):
+    for seed in range(first, first + 100):
+        awkward.check(seed, [{"method": "search"}])
+
+
+def medium_model(build=models.worst_of_three):
+    return build([ks.oracles.Entropy(correlated_readings(seed, 60, 20, 2, noise=1.0)) for seed in range(3)], 3)
+
+
+def test_threads_executors_and_a_short_stack_give_the_same_optimum(monkeypatch):
+    expected = ks.solve(medium_model(), threads=1)
+    assert expected.nodes > 200 and expected.method == "search"
+    monkeypatch.setattr(driver, "_ALONE_FOR", 0)
+    monkeypatch.setattr(plan, "_STACK_CELLS", 1)
+    with ThreadPoolExecutor(2) as executor:
+        for way in ({"threads": 3}, {"executor": executor}):
+            result = ks.solve(medium_model(), **way)
+            assert (result.status, result.objective) == ("optimal", pytest.approx(expected.objective))
+
+
+@each_of(models.WITH_FEW_OWN_VARIABLES[2:], "build")
+def test_greedy_takes_such_models(build):
+    best, result = ks.solve(medium_model(build)).objective, ks.solve(medium_model(build), method="greedy")
+    assert result.status == "feasible" and 0.9 * best <= result.objective <= best + 1e-9 <= result.bound + 2e-9
+
+
+def test_a_limit_leaves_a_solution_and_a_falling_bound():
+    m = models.worst_of_three([ks.oracles.Entropy(correlated_readings(s, 300, 60, 3, noise=0.5)) for s in range(3)], 4)
+    result = ks.solve(m, time_limit=3)
+    bounds = [state.bound for state in result.history]
+    assert result.status == "time_limit" and bounds == sorted(bounds, reverse=True)
+    assert m.worst.value == result.objective == min(block.eta.value for block in m.f.values()) < result.bound
+
+
+def test_python_oracles_are_asked_for_a_fraction_of_the_values():
+    functions = [Function(seed, 9, 2) for seed in range(2)]
+    m = pyo.ConcreteModel()
+    m.a, m.b, m.t = functions[0].block(), functions[1].block(), pyo.Var()
+    m.same = pyo.Constraint(list(m.a.x), rule=lambda m, i, q: m.a.x[i, q] == m.b.x[i, q])
+    m.below = pyo.Constraint([0, 1], rule=lambda m, b: m.t <= (m.a, m.b)[b].eta)
+    m.budget = pyo.Constraint(expr=sum(m.a.x.values()) <= 4)
+    m.goal = pyo.Objective(expr=m.t, sense=pyo.maximize)
+    result, everything = ks.solve(m), ks.solve(m, method="exhaustive")
+    assert (result.method, result.objective) == ("search", pytest.approx(everything.objective))
+    assert result.oracle_calls < everything.oracle_calls / 4
+
+
+def test_auto_uses_cuts_while_the_search_compiles(monkeypatch):
+    def never_ready(run):
+        while True:
+            run.clock.check()
+
+    monkeypatch.setattr("pyomo_ksub.methods.auto._LOADING", 0.01)
+    monkeypatch.setattr("pyomo_ksub.methods.search.load_joint", never_ready)
+    result = ks.solve(m := models.soft_budget(three(formulas.entropy, 0, 5, 1), 2))
+    assert (result.method, result.objective) == ("branch_and_cut", pytest.approx(enumerated(m)))
