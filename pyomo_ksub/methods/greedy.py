@@ -5,7 +5,7 @@ from ..core.selection import as_selection
 from . import search
 from .heuristics.lazy_greedy import Greedy
 
-_FEW_NODES = 200
+_FEW_NODES = 50
 
 
 def solve(run: Run) -> None:

@@ -33,7 +33,12 @@ def propagate(draft: Draft) -> bool:
     for side in np.flatnonzero(least > limit)[:1]:
         raise Contradiction(sides.origin[side])
     room = limit[sides.entries.row] - rest
-    room += 1e-10 * np.abs(np.where(np.isinf(room), 0.0, room))  # so that the row decides a close case, not the bound
+    # A bound that all but repeats a row leads solvers' own presolve astray, so a continuous one keeps its distance.
+    entries, width = sides.entries, draft.upper - draft.lower
+    swing = entries.row_maxima(np.abs(entries.value) * np.where(np.isinf(width), 0.0, width)[entries.column])
+    room += (
+        1e-10 * np.abs(np.where(np.isinf(room), 0.0, room)) + 1e-3 * swing[entries.row] * ~draft.integer[entries.column]
+    )
     changed = _narrow_if_worthwhile(draft, *sides.entries.implied_bounds(room, draft.integer))
     for column in np.flatnonzero(draft.lower > draft.upper)[:1]:
         raise Contradiction(next(iter(draft.entries.row[draft.entries.column == column]), None))

@@ -56,7 +56,7 @@ def merge_parallel(draft: Draft) -> bool:
     leading = entries.column == entries.row_minima(entries.column.astype(float))[entries.row]
     factor = entries.row_sums(entries.value * leading)
     unit = entries.with_values(entries.value / factor[entries.row])
-    prints = unit.times(np.random.default_rng(0).random(entries.shape[1]))
+    prints = unit.times(np.random.default_rng(0).random(entries.shape[1])).astype(np.float32)
     _, first, group = np.unique(prints, return_index=True, return_inverse=True)
     rows = np.flatnonzero((first[group] != np.arange(count)) & (factor != 0) & (factor[first[group]] != 0))
     if not len(rows):

@@ -29,7 +29,9 @@ class Formulation:
     def __init__(self, run: Run) -> None:
         problem, units = run.problem, run.units
         self._constant, self._units = problem.constant, units
-        linear = replace(problem.linear, lower=np.minimum(problem.linear.lower, units.upper), upper=units.upper)
+        margin = 0.01 * units.scale * (units.span > 0)  # a bound that all but repeats a cut misleads solvers' presolve
+        lower, upper = np.minimum(problem.linear.lower, units.upper) - margin, units.upper + margin
+        linear = replace(problem.linear, lower=lower, upper=upper)
         is_exact = linear.integer | ~problem.is_own
         self.columns = Scaled(linear, units.offset, units.scale, units.objective_scale, problem.row_names, is_exact)
         self.model = self.columns.linear.with_rows(problem.one_type_rows, np.ones(problem.one_type_rows.shape[0]))

@@ -237,7 +237,7 @@ def new_worker(plan: JointPlan, kernels: Ints, is_lazy: Flags) -> Worker:
         program=_new_program(columns, rows + cuts, matrix.nnz + 2 * slots + cuts),
         simplex=_new_simplex(columns, rows + cuts, plan.units.objective_unit),
         relaxation=_new_relaxation(plan, slots),
-        branching=Branching(rank=plan.rank, solution=np.zeros(columns), score=np.zeros(columns)),
+        branching=Branching(rank=plan.rank.copy(), solution=np.zeros(columns), score=np.zeros(columns)),
         best=new_best(plan.gap),
         batch=new_batch(max(map(len, plan.pairs)) + 1),
     )

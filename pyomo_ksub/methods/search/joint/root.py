@@ -79,9 +79,16 @@ class JointSearch(Search):
         self.explorer = run.clock.wait_for(lambda: JointExplorer(plan, run.evaluators))
         root = self._tighten(self.explorer.root(run.bound), _ROOT_ROUNDS)
         if root is not None:  # following the relaxation down gives a solution, which lets the root drop columns
-            self._work_alone(root, _DIVE_STEPS_PER_PICK * (1 + plan.capacity.sum()), 0)
+            self._dive(root)
             root = self._tighten(root, _ROOT_ROUNDS)
         return root
+
+    def _dive(self, root: Box) -> None:
+        """Picks come first here. Opening switches first is the quicker proof, but a poor way to a solution."""
+        plan, rank = self.explorer.plan, self.explorer.worker.branching.rank
+        rank[plan.rank < 0] = len(plan.pairs)
+        self._work_alone(root, _DIVE_STEPS_PER_PICK * (1 + plan.capacity.sum()), 0)
+        rank[:] = plan.rank
 
     def _root(self) -> Box | None:
         rows, limit = implied_rows(self.run)

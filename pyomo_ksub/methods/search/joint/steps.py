@@ -118,7 +118,12 @@ def _choose_relaxed(worker: Worker) -> bool:
             column = functions.column[slot]
             picks += worker.branching.solution[column] - tree.lower[tree.depth, column]
             is_waiting = worker.branching.rank[column] > rank and not np.isnan(space.charge[slot])
-        is_wanted = functions.kernel[function, kernel.RELAX] != 0 and picks > _FEWEST_PICKS and not is_waiting
+        is_wanted = (
+            functions.kernel[function, kernel.RELAX] != 0
+            and (picks > _FEWEST_PICKS or worker.only_relaxes)
+            and not is_waiting
+        )
+        is_wanted &= list_free(functions, function, tree, worker.batch, np.bool_(False)) > 0
         space.is_wanted[function], space.is_waiting[function] = is_wanted, is_waiting
         is_any |= is_wanted
     return is_any
