@@ -10,3 +10,11 @@ Ints = NDArray[np.integer[Any]]
 Flags = NDArray[np.bool_]
 
 NO_PAIRS: Ints = np.empty(0, dtype=np.int64)
+
+
+def common_grain(numbers: Floats) -> float:
+    """A number of which all these are whole multiples: their divisor if they are whole, or their one size. Or 0."""
+    sizes = np.abs(numbers[numbers != 0])
+    if not len(sizes) or sizes.min() == sizes.max():
+        return float(sizes.max(initial=0.0))
+    return float(np.gcd.reduce(sizes.astype(np.int64))) if sizes.max() < 2**50 and not (sizes % 1).any() else 0.0

@@ -16,7 +16,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from ..basics import forking
-from ..basics.arrays import Floats, Ints
+from ..basics.arrays import Floats, Ints, common_grain
 from ..function.evaluator import Evaluator
 from ..parallel.pool import Pool
 from ..result import Progress
@@ -158,9 +158,18 @@ class Run:
     def rows(self) -> tolerances.Rows:
         return tolerances.Rows.of(self.problem, self.units)
 
+    @cached_property
+    def _grain(self) -> float:
+        """Of the objective, if all its terms have one."""
+        problem, objective = self.problem, self.problem.linear.objective
+        grains = [block.function.grain() if objective[block.eta] else 1.0 for block in problem.blocks]
+        if not all(grains) or objective[problem.is_own & ~problem.linear.integer].any():
+            return 0.0
+        return common_grain(np.append(objective[problem.linear.integer], objective[problem.etas] * grains))
+
     @property
     def gap(self) -> tolerances.Gap:
-        return tolerances.Gap.of(self.settings.rel_gap, self.by_mip_solver, self.units)
+        return tolerances.Gap.of(self.settings.rel_gap, self.by_mip_solver, self.units, self._grain)
 
     def worth(self, values: Floats) -> float:
         return float(self.problem.linear.objective @ values + self.problem.constant)
@@ -193,6 +202,8 @@ class Run:
 
     def prove(self, bound: float) -> None:
         """Take note that no solution is worth more than this or than the best one."""
+        if math.isfinite(bound):
+            bound = self.gap.rounded_down(bound)
         if bound < self.bound:
             self.bound = float(bound)
             self._record()

@@ -1,5 +1,6 @@
 """What "equal" and "feasible" mean. docs/guarantees.md states these numbers."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,6 +13,7 @@ from .units import Units
 
 EXACT_PRECISION = 1e-9  # in units of f, where our own arithmetic decides
 MIP_PRECISION = 2e-7  # where a MIP solver's does
+GRAIN_MARGIN = 0.01  # of a grain, for the rounding in a bound
 _ROW_PRECISION = 1e-11
 _LP_PRECISION = 2e-9  # of rows on continuous variables, whose values come from an LP solver
 _VALUE_ROUNDING = 1e-13
@@ -25,15 +27,22 @@ class Gap:
     precision: float  # of the method
     rounding: float  # of the objective's constants
     origin: float
+    grain: float  # every objective is the origin plus a whole multiple of this, unless it is 0
 
     @classmethod
-    def of(cls, relative: float, by_mip_solver: bool, units: Units) -> "Gap":
+    def of(cls, relative: float, by_mip_solver: bool, units: Units, grain: float) -> "Gap":
         precision = MIP_PRECISION * units.objective_scale if by_mip_solver else EXACT_PRECISION * units.objective_unit
-        return cls(relative, precision, units.objective_rounding, units.objective_offset)
+        grain *= grain > 1e3 * (precision + units.objective_rounding)
+        return cls(relative, precision, units.objective_rounding, units.objective_offset, grain)
 
     @property
     def absolute(self) -> float:
         return self.precision + self.rounding
+
+    def rounded_down(self, bound: float) -> float:
+        if not self.grain:
+            return bound
+        return min(bound, self.origin + self.grain * math.floor((bound - self.origin) / self.grain + GRAIN_MARGIN))
 
     def allowed(self, value: float) -> float:
         # Measured from f(empty) too, or a large constant in f would hide real differences.
@@ -57,6 +66,7 @@ class Rows:
 
     entries: Entries
     limit: Floats
+    side: Floats  # the limit before centring
     offset: Floats
     origin: Ints
     relative: Floats
@@ -74,6 +84,7 @@ class Rows:
         return cls(
             entries=entries,
             limit=sides.limit - entries.times(units.offset),
+            side=sides.limit,
             offset=units.offset,
             origin=sides.origin,
             relative=relative_tolerance(entries, linear.integer),

@@ -40,7 +40,7 @@ def measure(problem: Problem, evaluators: Sequence[Evaluator]) -> Units:
     if sides.entries.rows_with(span > 0).any():
         _fit_etas_to_their_use(problem, sides, offset, scale, upper)
     sizes = np.abs(linear.objective) * scale * (linear.lower < linear.upper)
-    on_f = sizes[(span > 0) | of_f].max(initial=0.0)
+    on_f = sizes[of_f].max(initial=0.0)
     unit = float(on_f or (sizes[sizes > 0].min() if sizes.any() else 1.0))
     weights = np.abs(linear.objective[etas])
     scale[etas] = np.where(scale[etas] > 0, scale[etas], unit / np.where(weights > 0, weights, 1.0))
@@ -52,9 +52,9 @@ def measure(problem: Problem, evaluators: Sequence[Evaluator]) -> Units:
 def adopt_units(linear: LinearModel, sides: Sides, offset: Floats, scale: Floats, unknown: Flags) -> Flags:
     """Give each unknown column the finest units among those of the columns that it shares a row with.
 
-    So the t of a max-min gets the units of the smaller function. Returns the columns that met a continuous one.
+    So the t of a max-min gets the units of the smaller function. Returns the columns that are in such units.
     """
-    entries, unknown, met_continuous = sides.entries, unknown.copy(), np.zeros(len(scale), dtype=bool)
+    entries, unknown, of_f = sides.entries, unknown.copy(), ~linear.integer & ~unknown & (scale > 0)
     magnitude, width = np.abs(entries.value), linear.upper - linear.lower
     scale[unknown] = 0.0
     for _ in range(_MOST_ROUNDS):
@@ -78,11 +78,11 @@ def adopt_units(linear: LinearModel, sides: Sides, offset: Floats, scale: Floats
         row, column = entries.row[deciding], entries.column[deciding]
         rest = np.where(np.abs(sides.limit - shift) < np.abs(shift), sides.limit - shift, -shift)
         offset[column] = np.clip(rest[row] / entries.value[deciding], linear.lower[column], linear.upper[column])
-        met_continuous[column] |= continuous[row] > 0
+        of_f[column] |= entries.rows_with(of_f)[row]
         unknown &= ~found
     scale[unknown] = np.where(np.isfinite(width) & (width > 0), width, 1.0)[unknown]
     offset[unknown] = np.clip(0.0, linear.lower, linear.upper)[unknown]
-    return met_continuous
+    return of_f
 
 
 def _fit_etas_to_their_use(problem: Problem, sides: Sides, offset: Floats, scale: Floats, upper: Floats) -> None:

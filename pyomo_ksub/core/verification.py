@@ -12,13 +12,6 @@ _HUGE, _WIDEST = 1e15, 1e14
 _LOOSENESS = 20.0  # presolve's own rounding comes on top of what a method may accept
 
 
-def too_wide(name: object, smallest: float, largest: float) -> ModelError:
-    return ModelError(
-        f"the terms of {name} range from {smallest:.3g} to {largest:.3g} in size, which is too wide to solve "
-        "reliably in double precision. Use a smaller big M, or other units."
-    )
-
-
 def require_solvable_numbers(problem: Problem, units: Units) -> None:
     linear = problem.linear
     entries = linear.entries
@@ -30,7 +23,10 @@ def require_solvable_numbers(problem: Problem, units: Units) -> None:
         np.where(adopts[entries.row] & ~linear.integer[entries.column] & problem.is_own[entries.column], np.inf, sizes)
     )
     for row in np.flatnonzero((largest >= _HUGE) & (largest >= _WIDEST * smallest))[:1]:
-        raise too_wide(problem.row_names[row], smallest[row], largest[row])
+        raise ModelError(
+            f"the terms of {problem.row_names[row]} range from {smallest[row]:.3g} to {largest[row]:.3g} in size, which "
+            "is too wide to solve reliably in double precision. Use a smaller big M, or other units."
+        )
 
 
 def require_feasible(problem: Problem, units: Units, values: Floats) -> None:

@@ -58,6 +58,10 @@ class Function:
     def describe_pair(self, pair: int) -> str:
         return f"{self.ground_set[pair // self.k]!r} as type {self.types[pair % self.k]!r}"
 
+    def grain(self) -> float:
+        """A number of which every change of f is a whole multiple, or 0. Only built-in oracles know one."""
+        return self.oracle._grain() if self.trusted and hasattr(self.oracle, "_grain") else 0.0
+
     def declared_xi(self) -> Floats:
         """By pair, NaN where neither the user nor the oracle gave one."""
         own = xi_by_pair(getattr(self.oracle, "xi", None) if isinstance(self.oracle, BareOracle) else None, self)

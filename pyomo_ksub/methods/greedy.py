@@ -19,3 +19,4 @@ def solve(run: Run) -> None:
         search.solve(run, lambda: run.solution is not None)
     greedy.bound_by_cuts()
     greedy.improve()
+    search.bound_at_root(run)

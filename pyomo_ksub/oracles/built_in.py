@@ -48,6 +48,10 @@ class BuiltIn(Oracle):
     def _value(self, pairs: Ints) -> float:
         raise NotImplementedError
 
+    def _grain(self) -> float:
+        """A number of which every value is a whole multiple, or 0."""
+        return 0.0
+
 
 def refuse_entries(name: str, array: Any, wrong: Flags, rule: str) -> None:
     if wrong.any():

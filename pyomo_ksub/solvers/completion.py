@@ -31,7 +31,7 @@ class Completion:
         if (((point < linear.lower) | (point > linear.upper)) & linear.integer & ~free).any():
             return None
         centred, is_open = np.where(free, 0.0, point - rows.offset), rows.entries.rows_with(free)
-        room, leeway = rows.limit - rows.entries.times(centred), rows.tolerance(centred)
+        room, leeway = rows.side - rows.entries.times(np.where(free, 0.0, point)), rows.tolerance(centred)
         if (room < -leeway)[~is_open].any():
             return None
         if not free.any():
@@ -40,7 +40,7 @@ class Completion:
         if values is None:
             return None
         completed = point.copy()
-        completed[free] = np.clip(rows.offset + values, linear.lower, linear.upper)[free] + 0.0
+        completed[free] = np.clip(values, linear.lower, linear.upper)[free] + 0.0
         return completed
 
     def _by_parts(self, free: Flags, room: Floats, leeway: Floats) -> Floats | None:
@@ -60,11 +60,15 @@ class Completion:
 
     def _solve(self, entries: Entries, columns: Flags, room: Floats, leeway: Floats) -> Floats | None:
         linear, offset = self._problem.linear, self._rows.offset[columns]
-        own = linear.objective[columns], linear.lower[columns] - offset, linear.upper[columns] - offset
+        cost, lower, upper, integer = (
+            a[columns] for a in (linear.objective, linear.lower, linear.upper, linear.integer)
+        )
         if len(entries.row) == len(room):
-            return _one_by_one(entries, room, leeway, *own, linear.integer[columns])
-        sides = np.full(len(room), -np.inf), room, leeway
-        return solve_linear(LinearModel(*own, linear.integer[columns], entries.as_matrix(), *sides), self._clock)
+            return _one_by_one(entries, room, leeway, cost, lower, upper, integer)
+        sides = np.full(len(room), -np.inf), room - entries.times(offset), leeway
+        centred = LinearModel(cost, lower - offset, upper - offset, integer, entries.as_matrix(), *sides)
+        values = solve_linear(centred, self._clock)
+        return None if values is None else offset + values
 
     def most_worth(self, point: Floats) -> float:
         """What no completion can beat: the own columns at their best bounds."""

@@ -35,7 +35,7 @@ def _in_own_units(model: LinearModel) -> tuple[Scaled, float]:
     adopt_units(model, model.entries.one_sided(model.row_lower, model.row_upper), offset, scale, ~model.integer)
     sizes = np.abs(model.objective * scale)
     unit = max(sizes[sizes > 0].min(), 1e-7 * sizes.max()) if sizes.any() else 1.0
-    return Scaled(model, offset, scale, unit, (), model.integer), unit
+    return Scaled(model, offset, scale, unit, model.integer), unit
 
 
 def _ask(model: LinearModel, clock: Clock) -> Outcome:

@@ -4,27 +4,21 @@ Solvers have absolute tolerances and drop tiny entries. So whatever they would l
 direction that keeps every feasible point. Their points may then be slightly infeasible, and must be checked.
 """
 
-from collections.abc import Sequence
-from typing import Any
-
 import numpy as np
 
 from ..basics.arrays import Flags, Floats
 from ..core.linear import ROUNDING, Entries, LinearModel, least_activity, most_activity, whole_rows
-from ..core.verification import too_wide
 
 _TINY = 1e-7
 _HARMLESS = 1e-5  # the most that a dropped entry may add to a row
-_LARGEST = 1e9
+_WIDEST = 1e10
 _MARGIN = 1e-6  # far above any solver's tolerance
 _SMALL_WHOLE = 1e4
 _BIGGEST_M = 1e5
 
 
 class Scaled:
-    def __init__(
-        self, model: LinearModel, offset: Floats, scale: Floats, unit: float, names: Sequence[Any], is_exact: Flags
-    ) -> None:
+    def __init__(self, model: LinearModel, offset: Floats, scale: Floats, unit: float, is_exact: Flags) -> None:
         """`is_exact` marks the columns whose values we can check, so that rows on them alone can get a margin."""
         self._offset, self._scale, self._integer = offset, scale, model.integer
         lower, upper = self.scaled(model.lower), self.scaled(model.upper)
@@ -32,7 +26,7 @@ class Scaled:
         entries = model.entries.with_values(model.entries.value * scale[model.entries.column])
         reach = np.maximum(np.abs(lower), np.abs(upper))
         whole = whole_rows(entries, model.integer)
-        divisor, is_swamped = _divisors(entries, model.integer, whole, reach, names)
+        divisor, is_swamped = _divisors(entries, model.integer, whole, reach)
         entries = entries.with_values(entries.value / divisor[entries.row])
         tiny = np.abs(entries.value) < 0.99 * _TINY
         tiny |= is_swamped
@@ -65,23 +59,19 @@ class Scaled:
         return self._origin + self._unit * scaled_objective
 
 
-def _divisors(
-    entries: Entries, integer: Flags, whole: Flags, reach: Floats, names: Sequence[Any]
-) -> tuple[Floats, Flags]:
+def _divisors(entries: Entries, integer: Flags, whole: Flags, reach: Floats) -> tuple[Floats, Flags]:
     """A row is measured by its continuous terms, if it has any, and so that no entry that matters is tiny.
 
-    Also marks the entries that a big M swamps. Solvers give wrong bounds on those, so we enforce them ourselves.
+    Also marks the entries that larger ones swamp, as a big M does. Solvers give wrong bounds on those, so we enforce
+    them ourselves.
     """
     size, is_continuous = np.abs(entries.value), ~integer[entries.column]
     largest, continuous = entries.row_maxima(size), entries.row_maxima(size * is_continuous)
     has_big_m = largest > _BIGGEST_M * continuous
-    is_swamped = has_big_m[entries.row] & is_continuous
+    is_swamped = (has_big_m[entries.row] & is_continuous) | (size * _WIDEST < largest[entries.row])
     divisor = np.where(has_big_m, largest, continuous)
     divisor[(whole & (largest <= _SMALL_WHOLE)) | (divisor == 0)] = 1.0
     for _ in range(2):  # a smaller divisor makes more entries matter
         matters = (size * reach[entries.column] > _HARMLESS * divisor[entries.row]) & ~is_swamped
-        smallest = entries.row_minima(np.where(matters, size, np.inf))
-        divisor = np.minimum(divisor, smallest / _TINY)
-    for row in np.flatnonzero(largest > _LARGEST * divisor)[:1]:
-        raise too_wide(names[row] if len(names) else "a row on your own variables", smallest[row], largest[row])
+        divisor = np.minimum(divisor, entries.row_minima(np.where(matters, size, np.inf)) / _TINY)
     return divisor, is_swamped

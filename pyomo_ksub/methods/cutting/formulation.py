@@ -33,7 +33,7 @@ class Formulation:
         lower, upper = np.minimum(problem.linear.lower, units.upper) - margin, units.upper + margin
         linear = replace(problem.linear, lower=lower, upper=upper)
         is_exact = linear.integer | ~problem.is_own
-        self.columns = Scaled(linear, units.offset, units.scale, units.objective_scale, problem.row_names, is_exact)
+        self.columns = Scaled(linear, units.offset, units.scale, units.objective_scale, is_exact)
         self.model = self.columns.linear.with_rows(problem.one_type_rows, np.ones(problem.one_type_rows.shape[0]))
         self.has_compact = []
         for block in problem.blocks:
@@ -78,4 +78,6 @@ class Formulation:
         if np.abs(values).max() > 10:  # eta's own bound may make such slopes needless
             entries = Entries(np.zeros(len(columns), int), columns, values, (1, len(model.lower)))
             values, (upper,) = shrunk_coefficients(entries, np.array([upper]), model.lower, model.upper, model.integer)
+        if np.abs(values).max() > 100 * _STEEPEST:  # no solver could hold it, and leaving a cut out is safe
+            return Row(columns[-1:], values[-1:], float(model.upper[block.eta]))
         return Row(columns, values, float(upper))

@@ -22,6 +22,13 @@ def _searches() -> tuple[Any, Any]:
     return SingleSearch, JointSearch
 
 
+def bound_at_root(run: Run) -> None:
+    """For one block: what its kernel's relaxation proves before any branching."""
+    if "kernel" in run.problem.blocks[0].function.fast_paths and not run.is_closed:
+        with suppress(TooLarge):
+            run.clock.wait_for(_searches)[0](run, as_selection(run)).solve_root()
+
+
 def load_joint(run: Run) -> None:
     """Compile the search for any model, or read it from the cache."""
     run.clock.wait_for(lambda: _searches()[1].load_code(run))

@@ -2,13 +2,14 @@
 
 import numpy as np
 
-from ...core.tolerances import Gap
+from ...core.tolerances import GRAIN_MARGIN, Gap
 from ...native import Struct, compiled
 
 
 class Best(Struct):
     relative_gap: float
     absolute_gap: float
+    step: float  # no solution lies less than this above another
     origin: float
     worth: float = -np.inf
     cutoff: float = -np.inf
@@ -18,14 +19,19 @@ class Best(Struct):
 def new_best(gap: Gap) -> Best:
     # A tiny gap saves no time, so it is not used up, and the bound then prints as the objective does.
     relative = gap.relative / (100 if gap.relative <= 1e-6 else 1)
-    return Best(relative_gap=relative, absolute_gap=gap.precision / 100 + gap.rounding, origin=gap.origin)
+    return Best(
+        relative_gap=relative,
+        absolute_gap=gap.precision / 100 + gap.rounding,
+        step=(1 - 2 * GRAIN_MARGIN) * gap.grain,
+        origin=gap.origin,
+    )
 
 
 @compiled
 def set_best(best: Best, worth: float) -> None:
     best.worth = best.cutoff = worth
     if worth > -np.inf:
-        best.cutoff += max(best.absolute_gap, best.relative_gap * min(abs(worth), abs(worth - best.origin)))
+        best.cutoff += max(best.absolute_gap, best.step, best.relative_gap * min(abs(worth), abs(worth - best.origin)))
 
 
 @compiled

@@ -17,7 +17,7 @@ _REMOTE_SLICE = 0.25
 _ALONE_FOR = 0.01  # most searches end before a second thread could help
 
 
-class _Enough(Exception):
+class Enough(Exception):
     pass
 
 
@@ -34,7 +34,7 @@ class Search:
             root = self._root()
             if root is not None:
                 self._branch(root)
-        except _Enough:
+        except Enough:
             pass
 
     def _root(self) -> Subtree | None:
@@ -45,9 +45,12 @@ class Search:
         """Confirm a worker's solution with the oracles and offer it. Returns what it is worth."""
         raise NotImplementedError
 
+    def _solution_to_improve(self) -> Any:
+        """In the form that the explorer's `improve` takes. None if that would not pay."""
+
     def _check(self) -> None:
         if self.run.is_closed or self._has_enough():
-            raise _Enough
+            raise Enough
         self.run.clock.check()
 
     def _learn(self, findings: Findings, open_bound: float) -> None:
@@ -76,6 +79,7 @@ class Search:
     def _branch(self, root: Subtree) -> None:
         run = self.run
         frontier = Frontier(root, type(self.explorer), _LOCAL_SLICE, lambda: run.best, self._learn)
+        frontier.solution = self._solution_to_improve
         alone = run.pool is None and (self._threads == 1 or not self.explorer.is_compiled)
         until = math.inf if alone else run.clock.elapsed + _ALONE_FOR * self.explorer.is_compiled
         while run.clock.elapsed < until and (task := frontier.take()) is not None:

@@ -139,6 +139,9 @@ class Explorer:
         worker.nodes, self._reported_calls = 0, calls
         return findings
 
+    def improve(self, solution: Any, seconds: float, seed: int) -> None:
+        """Look for a better solution near this one, if the kind of search has a way to."""
+
     def _enter(self, subtree: Any) -> None:
         raise NotImplementedError
 

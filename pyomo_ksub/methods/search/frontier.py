@@ -5,6 +5,7 @@ import math
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 from ...function.declared import Function
 from ...parallel.pool import MOST_ATTEMPTS
@@ -17,6 +18,8 @@ _WIDE_AFTER = 2.0  # seconds; a search that lasts longer may well be stopped, an
 _WIDE_EVERY = 5
 _WIDE_STEPS = 60
 _MOST_BUNDLED = 32
+_IMPROVE_AFTER = 0.5  # seconds
+_FAILURES_PER_STEP, _RAREST_IMPROVEMENT = 15, 20
 
 
 @dataclass
@@ -59,6 +62,26 @@ class Slice:
                 return waiting
 
 
+@dataclass
+class Improvement:
+    """A task beside the tree: look near the best solution for a better one."""
+
+    kind: type[Explorer]
+    solution: Any
+    best: float
+    seconds: float
+    seed: int
+    subtrees: tuple[()] = ()
+
+    __call__ = Slice.__call__
+
+    def work(self, explorer: Explorer) -> list[Subtree]:
+        explorer.raise_best(self.best)
+        explorer.worker.hurried = False
+        explorer.improve(self.solution, self.seconds, self.seed)
+        return []
+
+
 class Frontier:
     """Hands out the subtrees with the highest bounds first, so that the overall bound keeps falling.
 
@@ -84,6 +107,8 @@ class Frontier:
         self._best, self.learn = best, learn
         self._started, self._taken = time.perf_counter(), 0
         self._bundle = 1
+        self.solution: Callable[[], Any] = lambda: None  # for an `Improvement` to start from, if one may
+        self._failures = self._next_improvement = 0
 
     def __len__(self) -> int:
         return len(self._heap) + len(self._stack)
@@ -93,9 +118,19 @@ class Frontier:
         held = [*self._heap[:1], *self._stack, *(subtree for task in self._out.values() for subtree in task.subtrees)]
         return max([self._lost, *(subtree.bound for subtree in held)])
 
-    def take(self) -> Slice | None:
+    def _improvement(self) -> Improvement | None:
+        """Half of the tasks at first, and ever fewer while they find nothing."""
+        is_due = self._taken >= self._next_improvement and time.perf_counter() > self._started + _IMPROVE_AFTER
+        if not is_due or (solution := self.solution()) is None:
+            return None
+        self._next_improvement = self._taken + 1 + min(self._failures // _FAILURES_PER_STEP, _RAREST_IMPROVEMENT)
+        return Improvement(self._kind, solution, self._best(), self.longest_slice, self._taken)
+
+    def take(self) -> Slice | Improvement | None:
         if not self:
             return None
+        if (improvement := self._improvement()) is not None:
+            return improvement
         workers, self._taken = self.workers(), self._taken + 1
         count = min(max(len(self) // (4 * workers), self._bundle), len(self), _MOST_BUNDLED)
         if self._stack:
@@ -113,22 +148,26 @@ class Frontier:
         self._out[id(task)] = task
         return task
 
-    def deliver(self, task: Slice, answer: tuple[list[Subtree], Findings]) -> None:
+    def deliver(self, task: Slice | Improvement, answer: tuple[list[Subtree], Findings]) -> None:
         subtrees, findings = answer
+        if isinstance(task, Improvement):
+            self._failures = self._failures + 1 if findings.solution is None else 0
+            self.learn(findings, self.bound)
+            return
         # A task costs the client as much as a small subtree costs a worker, so small ones travel together.
         self._bundle = max(len(task.subtrees) // 2, 1) if subtrees else 2 * len(task.subtrees)
         self._put(subtrees)
         del self._out[id(task)]
         self.learn(findings, self.bound)
 
-    def lose(self, task: Slice, reason: BaseException) -> None:
+    def lose(self, task: Slice | Improvement, reason: BaseException) -> None:
         for subtree in task.subtrees:
             subtree.attempts += 1
             if subtree.attempts < MOST_ATTEMPTS:
                 self._put([subtree])
             else:
                 self._lost, self.loss = max(self._lost, subtree.bound), reason
-        del self._out[id(task)]
+        self._out.pop(id(task), None)
 
     def _put(self, subtrees: list[Subtree]) -> None:
         if self._bytes > _MOST_BYTES:

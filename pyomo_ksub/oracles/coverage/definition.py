@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy import sparse
 
-from ...basics.arrays import Floats, Ints
+from ...basics.arrays import Floats, Ints, common_grain
 from ...errors import DataError
 from ...function.base import MOST_COMPACT_ENTRIES, CompactModel
 from ..built_in import BuiltIn, GroundSet, Types, as_numbers, as_weights, by_pair, refuse_entries
@@ -41,6 +41,9 @@ class SparseCoverage(BuiltIn):
 
     def _value(self, pairs: Ints) -> float:
         return self._weights[self._covered(pairs)].sum()
+
+    def _grain(self) -> float:
+        return common_grain(self._weights)
 
     def gains(self, chosen: Ints, candidates: Ints) -> Floats:
         return self._covers[candidates] @ np.where(self._covered(chosen), 0.0, self._weights)

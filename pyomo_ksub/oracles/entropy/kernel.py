@@ -5,10 +5,18 @@ from scipy.special import xlogy
 
 from ...basics.arrays import Floats, Ints
 from ...native import Batch, Kernel, Struct, compiled
-from . import confusion
+from . import clusters, confusion, tallies
+from .clusters import Clusters
 from .confusion import Confusion
+from .tallies import Tallies
 
-_LINK_WORK = 60.0  # a step on one link, against one observation in one gain
+_FEW = 24  # a batch with a smaller share of the sensors is quicker one by one
+_LINKS, _CLUSTERS = 0, 1
+_WINS_NEEDED = 40
+_FEWEST_CLUSTERED, _MOST_CLUSTERED_BINS = 300, 16
+_CLUSTER_STIFFNESS = 0.2
+# The work of one step, against that of one observation in one gain.
+_LINK_WORK, _MEMBER_WORK, _CLASS_WORK = 200.0, 20.0, 1500.0
 
 
 class Classes(Struct):
@@ -21,11 +29,19 @@ class Classes(Struct):
     members: Ints
     ends: Ints
     count: Ints
-    entropy: Floats
+    picked: Ints
     tally: Ints  # by code; zero between uses
     place: Ints
     seen: Ints
+    tallies: Tallies
     confusion: Confusion
+    clusters: Clusters
+    wins: Floats  # of the two relaxations; all threads share it
+    rival_slope: Floats
+    by_links: bool = True
+    by_clusters: bool = False
+    entropy: float = 0.0
+    prepared: int = 0  # the depth to which the relaxations' multipliers have been handed down
     depth: int = 0
 
 
@@ -44,40 +60,25 @@ def _split_gain(state: Classes, codes: Ints, members: Ints) -> float:
 
 
 @compiled
-def _split_gain_few_bins(state: Classes, codes: Ints, members: Ints) -> float:
-    """The same with four 16-bit tallies in one register."""
-    tallies = np.uint64(0)
-    for member in members:
-        tallies += np.uint64(state.weight[member]) << np.uint64(16 * codes[member])
-    gain, total = 0.0, np.uint64(0)
-    for shift in (0, 16, 32, 48):
-        tally = (tallies >> np.uint64(shift)) & np.uint64(0xFFFF)
-        gain -= state.information[tally]
-        total += tally
-    return gain + state.information[total]
+def _ends(state: Classes) -> Ints:
+    return state.ends[state.depth, : state.count[state.depth]]
 
 
 @compiled
 def _gain(state: Classes, sensor: int) -> float:
-    codes, members = state.codes[sensor], state.members[state.depth]
-    few_bins = len(state.tally) <= 4 and len(state.information) <= 0x10000
     gain, first = 0.0, 0
-    for end in state.ends[state.depth, : state.count[state.depth]]:
-        if few_bins:
-            gain += _split_gain_few_bins(state, codes, members[first:end])
-        else:
-            gain += _split_gain(state, codes, members[first:end])
+    for end in _ends(state):
+        gain += _split_gain(state, state.codes[sensor], state.members[state.depth, first:end])
         first = end
     return gain
 
 
 def gains(state: Classes, batch: Batch) -> None:
-    sensor, gain = -1, 0.0
+    if len(state.tallies.packed) and batch.count * _FEW >= len(state.codes):
+        tallies.write_gains(state.tallies, state.members[state.depth], _ends(state), state.weight, state.sensor, batch)
+        return
     for pair in batch.pairs[: batch.count]:
-        if state.sensor[pair] != sensor:
-            sensor = state.sensor[pair]
-            gain = _gain(state, sensor)
-        batch.out[pair] = gain
+        batch.out[pair] = _gain(state, state.sensor[pair])
 
 
 @compiled
@@ -105,28 +106,119 @@ def _split(state: Classes, codes: Ints, members: Ints, filled: int) -> int:
 
 def add(state: Classes, pair: int) -> None:
     depth, sensor = state.depth, state.sensor[pair]
-    state.entropy[depth + 1] = state.entropy[depth] + _gain(state, sensor)
     state.count[depth + 1] = 0
     first, filled = 0, 0
-    for end in state.ends[depth, : state.count[depth]]:
+    for end in _ends(state):
         filled = _split(state, state.codes[sensor], state.members[depth, first:end], filled)
         first = end
-    confusion.separate(state.confusion, depth, pair)
-    state.depth = depth + 1
+    state.picked[depth], state.depth = pair, depth + 1
+    state.prepared = min(state.prepared, depth)
 
 
 def remove(state: Classes, pair: int) -> None:
     state.depth -= 1
 
 
-def focus(state: Classes, batch: Batch) -> None:
+@compiled
+def _entropy(state: Classes) -> float:
+    """That of all the sensors, less what is still to be told within the classes."""
+    entropy, first = state.confusion.ceiling, 0
+    for end in _ends(state):
+        total = 0
+        for member in state.members[state.depth, first:end]:
+            entropy, total = entropy + state.information[state.weight[member]], total + state.weight[member]
+        entropy, first = entropy - state.information[total], end
+    return entropy
+
+
+@compiled
+def _members(state: Classes, depth: int) -> Ints:
+    return state.members[depth, : state.ends[depth, max(state.count[depth] - 1, 0)]]
+
+
+@compiled
+def _gain_work(state: Classes) -> float:
+    return len(_members(state, state.depth)) + 4.0 * state.count[state.depth] + 100.0
+
+
+@compiled
+def _catch_up(state: Classes) -> None:
+    """Most nodes are never relaxed, so the multipliers are handed down only when one is."""
+    for depth in range(state.prepared, state.depth):
+        confusion.separate(state.confusion, depth, state.picked[depth])
+    state.prepared, state.entropy = state.depth, _entropy(state)
+
+
+@compiled
+def focus_links(state: Classes, batch: Batch) -> None:
+    _catch_up(state)
     confusion.focus(state.confusion, state.depth, batch)
-    members = state.ends[state.depth, max(state.count[state.depth] - 1, 0)]
-    batch.cost = _LINK_WORK * state.confusion.terms / (members + 4.0 * state.count[state.depth] + 20.0)
+    batch.cost = _LINK_WORK * state.confusion.terms / _gain_work(state)
+
+
+@compiled
+def relax_by_links(state: Classes, batch: Batch) -> float:
+    return confusion.relax(state.confusion, state.depth, batch) - state.entropy
+
+
+@compiled
+def _uses(state: Classes, family: int) -> bool:
+    """Both relaxations run until one has been lower often enough. The other then rests."""
+    return state.wins[1 - family] < _WINS_NEEDED or state.wins[family] >= state.wins[1 - family]
+
+
+def focus(state: Classes, batch: Batch) -> None:
+    state.by_clusters = _uses(state, _CLUSTERS)
+    state.by_links = _uses(state, _LINKS) or not state.by_clusters  # another thread may be counting
+    for depth in range(state.prepared, state.depth if state.by_clusters else 0):
+        clusters.hand_down(state.clusters, depth, _members(state, depth))
+    _catch_up(state)
+    batch.cost = 0.0
+    if state.by_links:
+        focus_links(state, batch)
+    if state.by_clusters:
+        for pair in batch.pairs[: batch.count]:
+            batch.stiffness[pair] = max(batch.stiffness[pair] * state.by_links, _CLUSTER_STIFFNESS)
+        work = _MEMBER_WORK * len(_members(state, state.depth)) + _CLASS_WORK * state.count[state.depth]
+        batch.cost += batch.count * work / _gain_work(state)
+
+
+@compiled
+def _relax_by_clusters(state: Classes, batch: Batch) -> float:
+    constant, first = 0.0, 0
+    for pair in batch.pairs[: batch.count]:
+        batch.out[pair] = 0.0
+    for end in _ends(state):
+        constant += clusters.add_class(state.clusters, state.depth, state.members[state.depth, first:end], batch)
+        first = end
+    return constant
+
+
+@compiled
+def _at_point(batch: Batch) -> float:
+    total = 0.0
+    for pair in batch.pairs[: batch.count]:
+        total += batch.out[pair] * batch.point[pair]
+    return total
 
 
 def relax(state: Classes, batch: Batch) -> float:
-    return confusion.relax(state.confusion, state.depth, batch) - state.entropy[state.depth]
+    rival, rival_value = 0.0, np.inf
+    if state.by_clusters:
+        rival = _relax_by_clusters(state, batch)
+        if not state.by_links:
+            return rival
+        rival_value = rival + _at_point(batch)
+        for pair in batch.pairs[: batch.count]:
+            state.rival_slope[pair] = batch.out[pair]
+    constant = relax_by_links(state, batch)
+    winner = _LINKS if constant + _at_point(batch) <= rival_value else _CLUSTERS
+    state.wins[winner] += state.by_clusters
+    if winner == _LINKS:
+        return constant
+    for pair in batch.pairs[: batch.count]:
+        batch.out[pair] = state.rival_slope[pair]
+    return rival
 
 
 def build(readings: Ints, weight: Ints, sensor: Ints, depth: int, relaxed: bool) -> Kernel:
@@ -135,8 +227,12 @@ def build(readings: Ints, weight: Ints, sensor: Ints, depth: int, relaxed: bool)
     codes = np.ascontiguousarray(readings.T, dtype=np.uint32)
     counts = np.arange(total + 1)
     information = xlogy(counts, counts) / total
-    weight = weight.astype(np.uint32)
+    weight, wins = weight.astype(np.uint32), np.zeros(2)
+    tables = tallies.tally_tables(readings, weight, information)
     links = confusion.find_links(readings[:, sensor], depth) if relaxed else confusion.NO_LINKS
+    is_clustered = relaxed and distinct >= _FEWEST_CLUSTERED and bins <= _MOST_CLUSTERED_BINS and len(sensor) > 0
+    by_pair = np.ascontiguousarray(readings[: distinct * is_clustered, sensor], dtype=np.uint8)
+    shares = clusters.first_shares(by_pair) if is_clustered else np.zeros((0, clusters.CLUSTERS))
 
     def new_state() -> Classes:
         state = Classes(
@@ -147,15 +243,18 @@ def build(readings: Ints, weight: Ints, sensor: Ints, depth: int, relaxed: bool)
             members=np.zeros((depth + 1, distinct), np.uint32),
             ends=np.zeros((depth + 1, distinct), np.int64),
             count=np.ones(depth + 1, np.int64),
-            entropy=np.zeros(depth + 1),
+            picked=np.zeros(depth + 1, np.int64),
             tally=np.zeros(bins, np.uint32),
             place=np.zeros(bins, np.int64),
             seen=np.zeros(bins + 1, np.uint32),
+            tallies=tallies.new_tallies(tables, len(sensor)),
             confusion=confusion.new_confusion(links, weight, depth),
+            clusters=clusters.new_clusters(by_pair, weight, shares, depth),
+            wins=wins,
+            rival_slope=np.zeros(len(sensor)),
         )
         state.members[0], state.ends[0, 0] = np.arange(distinct), distinct
         return state
 
-    if not relaxed:
-        return Kernel(new_state, add, remove, gains)
-    return Kernel(new_state, add, remove, gains, focus, relax)
+    relaxation = (focus, relax) if is_clustered else (focus_links, relax_by_links) if relaxed else ()
+    return Kernel(new_state, add, remove, gains, *relaxation)

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy import sparse
 
-from ...basics.arrays import Floats, Ints
+from ...basics.arrays import Floats, Ints, common_grain
 from ...function.base import MOST_COMPACT_ENTRIES, CompactModel
 from ..built_in import BuiltIn, GroundSet, Types, as_numbers, by_pair, refuse_entries
 
@@ -36,6 +36,9 @@ class FacilityLocation(BuiltIn):
 
     def _value(self, pairs: Ints) -> float:
         return self._best(pairs).sum()
+
+    def _grain(self) -> float:
+        return common_grain(self._benefit)
 
     def gains(self, chosen: Ints, candidates: Ints) -> Floats:
         surplus = self._benefit[candidates]

@@ -1,15 +1,21 @@
 """Moving subtrees into and out of the compiled search for one block."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+
+import numpy as np
 
 from ....basics.arrays import Flags, Floats, Ints
 from ....function.evaluator import Evaluator
 from ....native.compiler import bind
 from ..explorer import Explorer, Subtree
 from . import steps
+from .neighbourhood import Neighbourhoods
 from .plan import SinglePlan, new_worker
 from .tree import CLOSED
+
+_MOST_REACH = 2e7  # picks times pairs
 
 
 @dataclass(slots=True, eq=False)
@@ -33,7 +39,35 @@ class SingleExplorer(Explorer):
         super().__init__(plan, evaluators)
         kernel = self._link(0, plan.pairs, plan.depth)
         self.worker = new_worker(plan, kernel, one_gain_at_a_time=not self.is_compiled and not evaluators[0].batched)
+        self._neighbourhoods = Neighbourhoods(self._gains_at, self._search_near)
         self._load, self._advance = bind(steps.load, self.worker), bind(steps.advance, self.worker)
+
+    def improve(self, solution: Floats, seconds: float, seed: int) -> None:
+        """Subtrees searched here are not the tree's, so what stays open in them is dropped."""
+        plan, chosen = self.plan, np.flatnonzero(solution)
+        if self.is_compiled and np.isin(chosen, plan.pairs).all() and len(chosen) * len(plan.pairs) < _MOST_REACH:
+            picks, discarded = np.searchsorted(plan.pairs, chosen), self.worker.best.discarded
+            self._neighbourhoods.improve(picks, picks[plan.model.free[chosen]], seconds, seed)
+            self.worker.best.discarded = discarded
+
+    def _gains_at(self, picks: Ints) -> Floats:
+        """Of the objective, and -inf for pairs that cannot join."""
+        model, pairs = self.plan.model, self.plan.pairs
+        can_join = model.free[pairs] & ~np.isin(pairs // model.k, pairs[picks] // model.k)
+        gains = np.full(len(pairs), -np.inf)
+        gains[can_join] = (
+            model.weight * self.evaluators[0].gains(pairs[picks], pairs[can_join]) + model.linear[pairs[can_join]]
+        )
+        return gains
+
+    def _search_near(self, kept: Ints, candidates: Ints, most_steps: float) -> Ints | None:
+        evaluator, worker, pairs, count = self.evaluators[0], self.worker, self.plan.pairs, len(candidates)
+        before, growth = worker.best.worth, evaluator.value(pairs[kept]) - evaluator.empty_value
+        stale = evaluator.first_gains[pairs[candidates]], np.zeros(count, dtype=bool)
+        self.explore(
+            Picks(math.inf, len(kept), kept, growth, candidates, *stale, np.zeros(count)), lambda: False, most_steps
+        )
+        return worker.best_picks[: worker.best_size].copy() if worker.best.worth > before else None
 
     def _enter(self, subtree: Picks) -> None:
         tree, depth, candidates = self.worker.tree, subtree.depth, subtree.candidates

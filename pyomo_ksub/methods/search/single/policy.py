@@ -11,7 +11,7 @@ from ....native import Struct, compiled
 
 _LEAST_PICKS = 4  # with fewer to go, the relaxation never pays
 _SHALLOW_SUBTREE = 7  # levels; this close to the leaves, the search starts by expecting gains to suffice
-_MEMORY = 0.97
+_MEMORY = 0.995
 _LEAST_WIN_RATE = 0.2
 _LEAST_QUICK_RATE = 0.6
 _TRIAL_EVERY = 8
@@ -96,7 +96,7 @@ def should_relax(policy: Policy, depth: int) -> bool:
         if _spent(policy, depth) < policy.relaxation_cost[depth]:
             return False
         _record_wait(policy, depth, False)
-    # A relaxation that has lately lost to the gains is retried as its record fades.
+    # A relaxation that has lately been little better than the gains is retried as its record fades.
     policy.tries[depth] *= _MEMORY
     policy.wins[depth] *= _MEMORY
     return policy.wins[depth] + 1.0 >= _LEAST_WIN_RATE * policy.tries[depth]

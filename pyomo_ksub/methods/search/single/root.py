@@ -2,17 +2,19 @@
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
-from ....basics.arrays import Ints
+from ....basics.arrays import Floats, Ints
 from ....basics.memory import require_memory
 from ....core.run import Run
 from ....core.selection import Selection
 from ....errors import TooLarge
-from ..driver import Search
+from ..driver import Enough, Search
 from .explorer import Picks, SingleExplorer
+from .neighbourhood import FEWEST_PICKS
 from .plan import SinglePlan, most_picks, tree_bytes
 
 _WORTH_SHRINKING = 200  # pairs
@@ -33,6 +35,13 @@ class SingleSearch(Search):
         run.offer(point := run.point([picks]))
         return run.worth(point)
 
+    def _solution_to_improve(self) -> Floats | None:
+        solution = self.run.solution
+        if solution is None or not self.explorer.is_compiled:
+            return None
+        x = solution[self.run.problem.blocks[0].x]
+        return x if x[self.model.free].sum() >= FEWEST_PICKS else None
+
     def _plan_for(self, pairs: Ints) -> None:
         depth = most_picks(self.model, pairs)
         require_memory(
@@ -52,14 +61,17 @@ class SingleSearch(Search):
         growth = evaluator.value(np.union1d(model.forced, np.flatnonzero(model.free))) - evaluator.empty_value
         return model.constant + model.weight * growth + model.quick_bound(model.linear)
 
-    def _root(self) -> Picks | None:
-        """While tightening drops most candidates, start again on a kernel for the rest."""
+    def solve_root(self) -> None:
+        with suppress(Enough):
+            self._tighten(self._first_node(), _ROOT_ROUNDS)
+
+    def _first_node(self) -> Picks:
         model, evaluator, free = self.model, self.evaluator, np.flatnonzero(self.model.free)
         self.run.prove(self._ceiling())
         self._check()
         pairs = np.union1d(model.forced, free)
         self._plan_for(pairs)
-        root: Picks | None = Picks(
+        return Picks(
             bound=self.run.bound,
             depth=len(model.forced),
             picks=np.searchsorted(pairs, model.forced),
@@ -69,6 +81,10 @@ class SingleSearch(Search):
             fresh=np.full(len(free), not len(model.forced)),
             point=np.zeros(len(free)),
         )
+
+    def _root(self) -> Picks | None:
+        """While tightening drops most candidates, start again on a kernel for the rest."""
+        root: Picks | None = self._first_node()
         while root is not None and (root := self._tighten(root, _ROOT_ROUNDS)) is not None:
             if not self.explorer.is_compiled or len(self.plan.pairs) < _WORTH_SHRINKING:
                 break
@@ -78,11 +94,15 @@ class SingleSearch(Search):
                 root = self._tighten(root, _ROOT_ROUNDS)
             if root is None or len(root.candidates) > 0.7 * len(self.plan.pairs):
                 break
-            root = self._shrink(root)
+            size, root = len(self.plan.pairs), self._shrink(root)
+            if len(self.plan.pairs) > 0.9 * size:
+                return self._tighten(root, _ROOT_ROUNDS)
         return root
 
     def _shrink(self, root: Picks) -> Picks:
-        kept = np.union1d(root.picks, root.candidates)
+        kept, best = np.union1d(root.picks, root.candidates), self._solution_to_improve()
+        if best is not None:  # it stays within reach, for the search near it
+            kept = np.union1d(kept, np.flatnonzero(best[self.plan.pairs]))
         self._learn(self.explorer.report(), root.bound)
         self._plan_for(self.plan.pairs[kept])
         return replace(root, picks=np.searchsorted(kept, root.picks), candidates=np.searchsorted(kept, root.candidates))

@@ -28,7 +28,10 @@ from .tree import (
 
 _STEP_WORK = 10.0  # work is counted in gains of one candidate
 _MOST_WORK_PER_STEP = 40.0
-_PATIENCE, _MOST_ROUNDS = 2.0, 10
+_PATIENCE, _MOST_ROUNDS = 2.0, 10  # rounds go on while the bound falls fast enough to reach the cutoff soon
+_CLEAR_WIN = 0.35  # the most of the gains' gap that a relaxation may leave, to be worth following
+_ROOT_PROGRESS, _MOST_ROOT_ROUNDS = 0.01, 80
+_LOST, _RECOVERY_PROGRESS, _MOST_RECOVERY_ROUNDS = 2.0, 0.05, 60
 
 
 class Worker(Struct):
@@ -57,6 +60,7 @@ class Worker(Struct):
 
     # The node at hand.
     rounds: int = 0
+    idle_rounds: int = 0
     gain_bound: float = np.inf
     relaxed_bound: float = np.inf
     work_before_rounds: float = 0.0
@@ -125,17 +129,31 @@ def _refresh(tree: Tree, batch: Batch) -> None:
 
 
 @compiled
+def _deserves_round(worker: Worker, bound: float, progress: float) -> bool:
+    cutoff, known = worker.best.cutoff, worker.tree.bound[worker.tree.depth]
+    if worker.least_rounds:  # the root, whose bound all else inherits
+        worker.idle_rounds = 0 if progress > _ROOT_PROGRESS * (known - cutoff) else worker.idle_rounds + 1
+        return worker.rounds < worker.least_rounds or (worker.idle_rounds < 2 and worker.rounds < _MOST_ROOT_ROUNDS)
+    # Far above what an ancestor had proved, the multipliers have lost their way, as in a thread that starts cold.
+    if (
+        min(worker.relaxed_bound, worker.gain_bound) - cutoff > _LOST * (known - cutoff)
+        and worker.rounds < _MOST_RECOVERY_ROUNDS
+    ):
+        return progress > _RECOVERY_PROGRESS * (worker.relaxed_bound - known)
+    return progress * _PATIENCE > bound - cutoff and worker.rounds < _MOST_ROUNDS and not worker.hurried
+
+
+@compiled
 def _relax(worker: Worker) -> int:
-    """Go on with the relaxation while the bound falls fast enough to reach the cutoff soon."""
     tree, best, policy = worker.tree, worker.best, worker.policy
     bound = relax_round(worker.relaxation, tree, worker.rows, best, worker.batch)
     policy.work += worker.relaxation.cost
     progress = worker.relaxed_bound - bound
     worker.relaxed_bound = min(worker.relaxed_bound, bound)
     worker.rounds += 1
-    settled, has_won = is_settled(tree, best), worker.relaxed_bound < worker.gain_bound
-    promising = progress * _PATIENCE > bound - best.cutoff and worker.rounds < _MOST_ROUNDS and not worker.hurried
-    if not settled and (promising or worker.rounds < worker.least_rounds):
+    settled, floor = is_settled(tree, best), max(best.cutoff, min(tree.earned[tree.depth], worker.relaxed_bound))
+    has_won = worker.relaxed_bound - floor < _CLEAR_WIN * (worker.gain_bound - floor)
+    if not settled and _deserves_round(worker, bound, progress):
         return RELAX
     on_relaxed(policy, tree.depth, policy.work - worker.work_before_rounds, has_won)
     if not settled and not has_won:
