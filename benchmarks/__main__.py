@@ -8,7 +8,7 @@ from importlib.metadata import version
 import pyomo_ksub as ks
 from pyomo_ksub.parallel.pool import usable_cores
 
-from . import applications, cluster, general, rule, scaling, sensors
+from . import applications, cluster, general, hard, own_function, peers, rule, scaling, sensors
 from .common import RESULTS, SHARED
 
 SUITES = {
@@ -18,6 +18,9 @@ SUITES = {
     "features": applications.features,
     "rule": rule.run,
     "general": general.run,
+    "hard": hard.run,
+    "peers": peers.run,
+    "own-function": own_function.run,
     "threads": scaling.threads,
     "observations": scaling.observations,
     "stopping": scaling.stopping,

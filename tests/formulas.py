@@ -1,5 +1,7 @@
 """Each built-in oracle on seeded random data, beside a plain formula for it."""
 
+import functools
+import itertools
 import math
 from collections import Counter
 
@@ -111,6 +113,91 @@ def gaussian_mutual_information(generator, n, k):
     return oracles.GaussianMutualInformation(features, targets), formula
 
 
+def long_entropy(generator, n, k):
+    """Long enough for the clusters, and for classes too heavy to tally in one word."""
+    readings = correlated_readings(generator, 2000, n, k, 4, noise=1.5)
+    return oracles.Entropy(readings), functools.cache(
+        lambda sets: plain_entropy([readings[:, i, q].tolist() for i, q in picks(sets)])
+    )
+
+
+def _amounts(generator, n, k, as_sparse):
+    amounts = generator.random((9, n, k)) ** 2 * (generator.random((9, n, k)) < 0.6)
+    return amounts, [sparse.csr_array(amounts[:, :, q]) for q in range(k)] if as_sparse else amounts
+
+
+def _of_loads(amounts, weights, shape):
+    return lambda sets: weights @ shape(sum((amounts[:, i, q] for i, q in picks(sets)), np.zeros(len(amounts))))
+
+
+def concave_coverage(generator, n, k):
+    (amounts, given), weights = _amounts(generator, n, k, as_sparse=False), generator.random(9)
+    return oracles.ConcaveCoverage(given, weights=weights), _of_loads(amounts, weights, np.sqrt)
+
+
+def logarithmic_coverage(generator, n, k):
+    amounts, given = _amounts(generator, n, k, as_sparse=True)
+    return oracles.ConcaveCoverage(given, "log1p"), _of_loads(amounts, np.ones(9), np.log1p)
+
+
+def saturated_coverage(generator, n, k):
+    (amounts, given), (caps, weights) = _amounts(generator, n, k, as_sparse=True), generator.random((2, 9))
+    return oracles.SaturatedCoverage(given, caps, weights), _of_loads(
+        amounts, weights, lambda load: np.minimum(load, caps)
+    )
+
+
+def sparse_facility_location(generator, n, k):
+    benefit, given = _amounts(generator, n, k, as_sparse=True)
+    return oracles.FacilityLocation(given), lambda sets: sum(
+        max([0, *(row[p] for p in picks(sets))]) for row in benefit
+    )
+
+
+def sparse_probabilistic_coverage(generator, n, k):
+    chances = np.minimum(1.5 * _amounts(generator, n, k, as_sparse=False)[0], 1)
+    oracle = oracles.ProbabilisticCoverage([sparse.csc_array(chances[:, :, q]) for q in range(k)])
+    return oracle, lambda sets: sum(1 - math.prod(1 - row[pick] for pick in picks(sets)) for row in chances)
+
+
+def pairwise_overlap(generator, n, k):
+    worth, half = (
+        generator.normal(1, 1, (n, k)),
+        generator.random((n * k, n * k)) * (generator.random((n * k, n * k)) < 0.4),
+    )
+
+    def formula(sets):
+        couples = itertools.combinations([i * k + q for i, q in picks(sets)], 2)
+        return sum(worth[pick] for pick in picks(sets)) - sum(half[a, b] + half[b, a] for a, b in couples)
+
+    return oracles.PairwiseOverlap(worth, half + half.T), formula
+
+
+def gaussian_field_information(generator, n, k):
+    root = generator.normal(size=(n * k, 4))
+    noisy = root @ root.T + 0.7 * np.eye(n * k)
+
+    def formula(sets):
+        chosen = np.isin(np.arange(n * k), [i * k + q for i, q in picks(sets)])
+        inside, outside, whole = (
+            np.linalg.slogdet(noisy[np.ix_(m, m)])[1] for m in (chosen, ~chosen, chosen | ~chosen)
+        )
+        return (inside + outside - whole) / 2
+
+    return oracles.GaussianFieldInformation(root @ root.T, 0.7, types=k), formula
+
+
+def root_of_loads(pairs, amounts, shift):
+    return np.sqrt(amounts[pairs].sum(axis=0)).sum() + shift
+
+
+def compiled(generator, n, k):
+    amounts, _ = _amounts(generator, n, k, as_sparse=False)
+    declared = {"ground_set": range(n), "types": k, "extendable": True}
+    oracle = oracles.Compiled(root_of_loads, amounts.reshape(9, -1).T, 0.0, **declared)
+    return oracle, _of_loads(amounts, np.ones(9), np.sqrt)
+
+
 def _sum_of(first, second):
     def make(generator, n, k):
         (a, f), (b, g) = first(generator, n, k), second(generator, n, k)
@@ -127,7 +214,15 @@ RELAXED = [
     probabilistic_coverage,
     facility_location,
     influence,
+    *(gaussian_entropy, gaussian_mutual_information, gaussian_field_information, pairwise_overlap),
+    *(
+        concave_coverage,
+        logarithmic_coverage,
+        saturated_coverage,
+        sparse_facility_location,
+        sparse_probabilistic_coverage,
+    ),
     _sum_of(coverage, facility_location),
     _sum_of(entropy, mutual_information),
 ]
-ALL = [*RELAXED, sparse_coverage, gaussian_entropy, mutual_information, gaussian_mutual_information]
+ALL = [*RELAXED, sparse_coverage, mutual_information, compiled]

@@ -88,6 +88,31 @@ MUTATIONS = {
         VERDICTS,
     ),
     "entropy too tight": ("oracles/entropy/confusion.py", "scale = mass /", "scale = 1.001 * mass /", RELAXATIONS),
+    "clusters too tight": (
+        "oracles/entropy/clusters.py",
+        "return information /",
+        "return 0.9 * information /",
+        "tests/oracles/test_contract.py -k clusters",
+    ),
+    "factorization too tight": (
+        "oracles/gaussian/factorization.py",
+        "    return constant",
+        "    return 0.99 * constant",
+        RELAXATIONS,
+    ),
+    "loads too tight": (
+        "oracles/loads/kernel.py",
+        "= slope\n    return constant",
+        "= slope\n    return 0.999 * constant",
+        RELAXATIONS,
+    ),
+    "overlap too tight": ("oracles/overlap/kernel.py", "return constant", "return 0.99 * constant", RELAXATIONS),
+    "grain too coarse": (
+        "methods/search/best.py",
+        "(1 - 2 * GRAIN_MARGIN)",
+        "(1 + GRAIN_MARGIN)",
+        "tests/methods/test_search.py -k grain",
+    ),
     "coverage too tight": ("oracles/coverage/kernel.py", "return constant", "return 0.999 * constant", RELAXATIONS),
     "facility too tight": ("oracles/facility/kernel.py", "return constant", "return 0.999 * constant", RELAXATIONS),
     "probabilistic too tight": (

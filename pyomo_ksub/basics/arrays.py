@@ -18,3 +18,8 @@ def common_grain(numbers: Floats) -> float:
     if not len(sizes) or sizes.min() == sizes.max():
         return float(sizes.max(initial=0.0))
     return float(np.gcd.reduce(sizes.astype(np.int64))) if sizes.max() < 2**50 and not (sizes % 1).any() else 0.0
+
+
+def longest_rows(start: Ints, count: int) -> int:
+    """How many entries the `count` longest rows of a sparse matrix have."""
+    return int(np.sort(np.diff(start))[::-1][:count].sum())

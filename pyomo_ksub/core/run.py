@@ -122,6 +122,8 @@ class Run:
     def presolve(self, relies_on_f: bool) -> None:
         """Replace the problem by its presolved form. `relies_on_f` allows bounds from diminishing returns."""
         problem = self._original
+        for block in problem.blocks:
+            block.function.refresh()
         if relies_on_f:
             lower, upper = np.array([evaluator.value_range() for evaluator in self.evaluators]).T
             problem = replace(problem, linear=problem.linear.with_bounds(problem.etas, lower, upper))

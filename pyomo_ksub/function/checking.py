@@ -57,6 +57,7 @@ class _Checker:
     def __init__(self, function: Any) -> None:
         self.function, self.noise, self.calls = function, evidence.Noise(), 0
         self.violations: list[Violation] = []
+        function.refresh()
         self._values: dict[Pairs, float] = {}
         self._xi = function.declared_xi()
 

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from numbers import Real
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 
@@ -58,6 +58,11 @@ class Function:
     def describe_pair(self, pair: int) -> str:
         return f"{self.ground_set[pair // self.k]!r} as type {self.types[pair % self.k]!r}"
 
+    def refresh(self) -> None:
+        """Let an oracle of ours that compiles a user's code see that code's globals anew."""
+        if isinstance(self.oracle, BareOracle) and not self.trusted and hasattr(self.oracle, "_refresh"):
+            self.oracle._refresh()
+
     def grain(self) -> float:
         """A number of which every change of f is a whole multiple, or 0. Only built-in oracles know one."""
         return self.oracle._grain() if self.trusted and hasattr(self.oracle, "_grain") else 0.0
@@ -72,14 +77,22 @@ class Function:
         try:
             return action()
         except Exception as error:
-            if self.trusted and isinstance(error, KSubError):
-                raise
-            where = "" if pairs is None else f" at {self.describe(pairs)}"
-            raise OracleError(f"the oracle raised {type(error).__name__}{where}: {error}") from error
+            self._raise_as_ours(error, pairs)
 
-    def call(self, pairs: Iterable[int]) -> float:
+    def _raise_as_ours(self, error: Exception, pairs: Iterable[int] | None) -> NoReturn:
+        if self.trusted and isinstance(error, KSubError):
+            raise error
+        where = "" if pairs is None else f" at {self.describe(pairs)}"
+        raise OracleError(f"the oracle raised {type(error).__name__}{where}: {error}") from error
+
+    def call(self, pairs: Iterable[int], sets: KSet | None = None) -> float:
         """One checked value. A float32 stays one, since its precision matters to the checks."""
-        value = self.guarded(lambda: self.oracle(self.sets_of(pairs)), pairs)
+        try:
+            value = self.oracle(self.sets_of(pairs) if sets is None else sets)
+        except Exception as error:
+            self._raise_as_ours(error, pairs)
+        if isinstance(value, float) and math.isfinite(value):
+            return float(value)
         if isinstance(value, np.ndarray) and value.ndim == 0:
             value = value[()]
         if not isinstance(value, Real | Decimal | np.bool_) or not math.isfinite(value):

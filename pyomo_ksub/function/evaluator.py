@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ..basics.arrays import NO_PAIRS, Flags, Floats, Ints
-from ..errors import OracleError
+from ..errors import KSet, OracleError
 from . import evidence
 from .declared import Function
 from .evidence import Pairs
@@ -29,7 +29,8 @@ class ValueCache:
         self._words = 0
 
     def get(self, key: Pairs) -> float | None:
-        return self._new.get(key, self._old.get(key))
+        value = self._new.get(key)
+        return self._old.get(key) if value is None else value
 
     def put(self, key: Pairs, value: float) -> None:
         self._words += len(key) + 20
@@ -50,7 +51,7 @@ class Evaluator:
         self.batched = "gains" in function.fast_paths
         self.remote = remote
         self._check = check
-        self._cache = ValueCache()
+        self.cache = ValueCache()
         self._first = np.full(function.size, np.nan)  # the gains at the empty set, as they become known
         self._xi = np.full(function.size, np.nan)
         self._relies_on_pairwise = np.zeros(len(function.ground_set), dtype=bool)
@@ -60,7 +61,7 @@ class Evaluator:
         return self.values([as_key(pairs)])[0]
 
     def values(self, keys: Sequence[Pairs]) -> list[float]:
-        known = {key: self._cache.get(key) for key in keys}
+        known = {key: self.cache.get(key) for key in keys}
         missing = [key for key, value in known.items() if value is None]
         if self.remote and len(missing) > 1:
             answers: Iterable[float] = self.remote.values(missing)
@@ -70,12 +71,44 @@ class Evaluator:
             self.calls += 1
             self.noise.observe(answer)
             known[key] = float(answer)
-            self._cache.put(key, float(answer))
+            self.cache.put(key, float(answer))
         if missing and missing[-1] and self.calls >= self._next_repeat:
             # Rare repeats catch an unseeded simulation before its noise looks like something else.
             self._next_repeat = 32 * self.calls
             self.confirm(missing[-1])
         return [known[key] for key in keys]  # type: ignore[misc]
+
+    def known_value(self, pairs: list[int]) -> float:
+        value = self.cache.get(tuple(sorted(pairs)))
+        return self.value(pairs) if value is None else value
+
+    def at(self, chosen: list[int]) -> "Base":
+        return Base(self, chosen)
+
+    def call_on(self, key: Pairs, sets: KSet) -> float:
+        """The value of a selection that is not in the cache, whose sets are at hand."""
+        self.calls += 1
+        answer = self.function.call(key, sets)
+        if not self.noise.low <= answer <= self.noise.high or self.noise.is_undecided:
+            self.noise.observe(answer)
+        self.cache.put(key, value := float(answer))
+        if self.calls >= self._next_repeat:
+            self._next_repeat = 32 * self.calls
+            self.confirm(key)
+        return value
+
+    @cached_property
+    def floors(self) -> list[float]:
+        """What is declared of each pair's gains."""
+        return np.fmax(self._declared_xi, 0.0 if self.function.monotone else -np.inf).tolist()
+
+    def examine_closely(self, chosen: list[int], pair: int, gain: float, ceiling: float) -> None:
+        if not self.floors[pair] - self.noise.tolerance <= gain <= ceiling + self.noise.tolerance:
+            self._examine(tuple(chosen), np.array([pair]), np.array([gain]))
+            for length in range(1, len(chosen)):  # the smaller selection may have left the cache
+                early = self.value([*chosen[:length], pair]) - self.value(chosen[:length])
+                if gain > early + self.noise.tolerance:
+                    self._reject_increase(tuple(chosen[:length]), tuple(chosen), pair, early, gain)
 
     def _call(self, key: Pairs) -> float:
         self._check()
@@ -84,7 +117,7 @@ class Evaluator:
     def confirm(self, pairs: Iterable[int]) -> None:
         """Ask again for a known value, and raise if the answer differs."""
         key = as_key(pairs)
-        first = self._cache.get(key)
+        first = self.cache.get(key)
         if first is not None and not self.function.trusted:
             second = float(self._call(key))
             self.calls += 1
@@ -230,8 +263,8 @@ class Evaluator:
     def _examine_ancestors(self, chosen: Pairs, pair: int, gain: float) -> None:
         """Compare with the same pair's gain a few picks earlier, if that is still in the cache."""
         for length in range(len(chosen) - 1, max(len(chosen) - 6, 0), -1):
-            after = self._cache.get(as_key((*chosen[:length], pair)))
-            before = None if after is None else self._cache.get(as_key(chosen[:length]))
+            after = self.cache.get(as_key((*chosen[:length], pair)))
+            before = None if after is None else self.cache.get(as_key(chosen[:length]))
             if after is not None and before is not None:
                 if gain > after - before:
                     self._reject_increase(chosen[:length], chosen, pair, after - before, gain + self.noise.tolerance)
@@ -252,3 +285,28 @@ class Evaluator:
                 self.function, chosen, (one, other), (table.flat[one], table.flat[other])
             )
             self.reject(violation, (*chosen, one), (*chosen, other))
+
+
+class Base:
+    """One selection, for single gains on top of it at little cost beyond the oracle's own.
+
+    A gain within its limits is taken as it is. Any other goes through the evaluator's full checks.
+    """
+
+    def __init__(self, evaluator: Evaluator, chosen: list[int]) -> None:
+        self._evaluator, self._chosen, self._function = evaluator, chosen, evaluator.function
+        self._sets, self._value = evaluator.function.sets_of(chosen), evaluator.known_value(chosen)
+        self._k, self._floors = evaluator.function.k, evaluator.floors
+
+    def gain(self, pair: int, ceiling: float) -> float:
+        """`ceiling` is the pair's gain at a smaller selection."""
+        evaluator, key = self._evaluator, tuple(sorted([*self._chosen, pair]))
+        value = evaluator.cache.get(key)
+        if value is None:
+            sets, kind = self._sets, pair % self._k
+            sets = (*sets[:kind], sets[kind] | {self._function.ground_set[pair // self._k]}, *sets[kind + 1 :])
+            value = evaluator.call_on(key, sets)
+        gain = value - self._value
+        if not self._floors[pair] <= gain <= ceiling:
+            evaluator.examine_closely(self._chosen, pair, gain, ceiling)
+        return gain

@@ -16,13 +16,13 @@ class Noise:
 
     def __init__(self) -> None:
         self.low, self.high = np.inf, -np.inf
-        self._fit_single = True
+        self.is_undecided = True  # every value so far fits single precision
         self._may_be_rounded = False
 
     def observe(self, value: Any) -> None:
         self.low, self.high = min(self.low, float(value)), max(self.high, float(value))
-        if self._fit_single:
-            self._fit_single = abs(value) < 1e38 and float(np.float32(value)) == value
+        if self.is_undecided:
+            self.is_undecided = abs(value) < 1e38 and float(np.float32(value)) == value
             self._may_be_rounded |= isinstance(value, np.float32) or not float(value).is_integer()
 
     @property
@@ -31,7 +31,7 @@ class Noise:
 
     @property
     def tolerance(self) -> float:
-        single = self._fit_single and self._may_be_rounded
+        single = self.is_undecided and self._may_be_rounded
         return 1e-5 * self.spread + (2e-6 if single else 1e-13) * max(self.high, -self.low, 0.0)
 
 

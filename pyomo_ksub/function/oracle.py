@@ -92,6 +92,10 @@ class Sum(Oracle):
         terms = [f"{weight:g} * {part.oracle!r}" for weight, part in zip(self._weights, self._parts, strict=True)]
         return " + ".join(terms + [f"{self._constant:g}"] * bool(self._constant))
 
+    def _refresh(self) -> None:
+        for part in self._parts:
+            part.refresh()
+
     def _weighted(self, amounts: Sequence[Any]) -> Any:
         return sum(weight * amount for weight, amount in zip(self._weights, amounts, strict=True))
 

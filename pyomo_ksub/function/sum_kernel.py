@@ -1,6 +1,7 @@
 """A weighted sum of kernels plus a linear term. Parts without a relaxation contribute their gains."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -49,17 +50,21 @@ def gains(state: Parts, batch: Batch) -> None:
 
 
 def focus(state: Parts, batch: Batch) -> None:
+    usual_cost, cost = batch.cost, 0.0
     _copy(batch, state.linear, state.steady)
     for pair in batch.pairs[: batch.count]:
         state.total[pair] = 0.0
     for part in range(len(state.weights)):
         if state.kernels[part, RELAX]:
+            batch.cost = usual_cost
             call(state.kernels[part, FOCUS], state.kernels[part, STATE], batch)
+            cost += batch.cost
             _accumulate(batch, state.weights[part], batch.stiffness, state.total)
         else:
             call(state.kernels[part, GAINS], state.kernels[part, STATE], batch)
             _accumulate(batch, state.weights[part], batch.out, state.steady)
     _copy(batch, state.total, batch.stiffness)
+    batch.cost = cost / len(state.weights)
 
 
 def relax(state: Parts, batch: Batch) -> float:
@@ -87,6 +92,10 @@ def build(parts: Sequence[tuple[float, Kernel]], linear: Floats) -> Kernel:
         vars(state)["states"] = states  # the addresses alone would not keep them alive
         return state
 
-    if any(kernel.relax for _, kernel in parts):
-        return Kernel(new_state, add, remove, gains, focus, relax)
-    return Kernel(new_state, add, remove, gains)
+    def check(state: Parts) -> None:
+        for (_, kernel), own in zip(parts, vars(state)["states"], strict=True):
+            if kernel.check:
+                kernel.check(own)
+
+    summed = Kernel(new_state, add, remove, gains, check=check if any(kernel.check for _, kernel in parts) else None)
+    return replace(summed, focus=focus, relax=relax) if any(kernel.relax for _, kernel in parts) else summed

@@ -72,7 +72,7 @@ def fingerprint(function: Any) -> str:
     return hashlib.sha256(b"|".join([_glue_digest(), *_describe(function, [], set())])).hexdigest()
 
 
-def renewed(function: Any, copies: dict[Any, Any] | None = None) -> Any:
+def renewed(function: Any, copies: dict[Any, Any] | None = None, **more: Any) -> Any:
     """A copy of a user's function whose compiled helpers are new too, so that none keeps an old global."""
     copies, names = {} if copies is None else copies, _names(function)
 
@@ -81,7 +81,7 @@ def renewed(function: Any, copies: dict[Any, Any] | None = None) -> Any:
             if value not in copies:
                 copies[value] = value  # stands in where a helper calls itself
                 options = {name: option for name, option in value.targetoptions.items() if name != "nopython"}
-                copies[value] = numba.njit(renewed(value.py_func, copies), **options)
+                copies[value] = numba.njit(renewed(value.py_func, copies, **more), **options | more)
             return copies[value]
         if inspect.ismodule(value) and any(isinstance(vars(value).get(name), Dispatcher) for name in names):
             module = types.ModuleType(value.__name__)

@@ -50,6 +50,8 @@ class Kernel:
         Goes with `relax`. `(state, batch)` precedes each run of `relax` calls on the same candidates, and
         writes to `batch.stiffness` roughly how far each slope falls as its pair goes from 0 to 1. It may
         set `batch.cost` to the work of one `relax` call, in gains of one candidate.
+    check
+        Optional, and not compiled. `(state)` raises if the compiled functions have noted a failure in the state.
     """
 
     new_state: Callable[[], Struct]
@@ -58,6 +60,7 @@ class Kernel:
     gains: Callable[[Any, Batch], None]
     focus: Callable[[Any, Batch], None] | None = None
     relax: Callable[[Any, Batch], float] | None = None
+    check: Callable[[Any], None] | None = None
 
 
 def link(kernel: Kernel, state: Struct) -> Ints:

@@ -1,5 +1,6 @@
 """What the built-in oracles share: labels, and checks on the arrays that they are given."""
 
+import math
 from collections.abc import Hashable, Iterable
 from functools import cached_property
 from typing import Any
@@ -7,8 +8,11 @@ from typing import Any
 import numpy as np
 
 from ..basics.arrays import Flags, Floats, Ints
+from ..basics.memory import require_memory
 from ..errors import DataError, KSet
 from ..function.oracle import Oracle
+
+_BYTES_PER_CELL = 16  # our copy, and its transpose
 
 GroundSet = Iterable[Hashable] | None
 Types = int | Iterable[Hashable] | None
@@ -61,6 +65,10 @@ def refuse_entries(name: str, array: Any, wrong: Flags, rule: str) -> None:
 
 def as_numbers(name: str, given: Any, axes: tuple[str, ...], last_optional: bool = False) -> Floats:
     """A copy as finite floats. With `last_optional` the last axis may be missing."""
+    cells = math.prod(getattr(given, "shape", ()))
+    require_memory(
+        _BYTES_PER_CELL * cells, f"{name} of {cells:,} cells", "Pass less of it, or a sparse matrix.", DataError
+    )
     try:
         array = np.array(given.toarray() if hasattr(given, "toarray") else given, dtype=float)
     except (TypeError, ValueError) as problem:

@@ -9,9 +9,7 @@ import numpy as np
 from ..basics.arrays import Flags, Floats
 from ..core.linear import ROUNDING, Entries, LinearModel, least_activity, most_activity, whole_rows
 
-_TINY = 1e-7
-_HARMLESS = 1e-5  # the most that a dropped entry may add to a row
-_WIDEST = 1e10
+_WIDEST = 1e6
 _MARGIN = 1e-6  # far above any solver's tolerance
 _SMALL_WHOLE = 1e4
 _BIGGEST_M = 1e5
@@ -24,12 +22,9 @@ class Scaled:
         lower, upper = self.scaled(model.lower), self.scaled(model.upper)
         lower[lower < -1e15], upper[upper > 1e15] = -np.inf, np.inf
         entries = model.entries.with_values(model.entries.value * scale[model.entries.column])
-        reach = np.maximum(np.abs(lower), np.abs(upper))
         whole = whole_rows(entries, model.integer)
-        divisor, is_swamped = _divisors(entries, model.integer, whole, reach)
+        divisor, tiny = _divisors(entries, model.integer, whole)
         entries = entries.with_values(entries.value / divisor[entries.row])
-        tiny = np.abs(entries.value) < 0.99 * _TINY
-        tiny |= is_swamped
         margin = np.where(entries.rows_with(~is_exact), 0.0, _MARGIN)
         margin[whole] = np.where(divisor == 1, 0.0, np.minimum(_MARGIN, 0.4 / divisor))[whole]
         margin += (model.leeway + ROUNDING * model.entries.size_at(offset)) / divisor * ~whole
@@ -59,19 +54,15 @@ class Scaled:
         return self._origin + self._unit * scaled_objective
 
 
-def _divisors(entries: Entries, integer: Flags, whole: Flags, reach: Floats) -> tuple[Floats, Flags]:
-    """A row is measured by its continuous terms, if it has any, and so that no entry that matters is tiny.
+def _divisors(entries: Entries, integer: Flags, whole: Flags) -> tuple[Floats, Flags]:
+    """A row is measured by its continuous terms, if it has any.
 
-    Also marks the entries that larger ones swamp, as a big M does. Solvers give wrong bounds on those, so we enforce
-    them ourselves.
+    Also marks the entries that larger ones swamp, as a big M does. Solvers give wrong bounds on rows of so wide a
+    range, so we leave those entries out and enforce them ourselves.
     """
     size, is_continuous = np.abs(entries.value), ~integer[entries.column]
     largest, continuous = entries.row_maxima(size), entries.row_maxima(size * is_continuous)
     has_big_m = largest > _BIGGEST_M * continuous
-    is_swamped = (has_big_m[entries.row] & is_continuous) | (size * _WIDEST < largest[entries.row])
     divisor = np.where(has_big_m, largest, continuous)
     divisor[(whole & (largest <= _SMALL_WHOLE)) | (divisor == 0)] = 1.0
-    for _ in range(2):  # a smaller divisor makes more entries matter
-        matters = (size * reach[entries.column] > _HARMLESS * divisor[entries.row]) & ~is_swamped
-        divisor = np.minimum(divisor, entries.row_minima(np.where(matters, size, np.inf)) / _TINY)
-    return divisor, is_swamped
+    return divisor, (has_big_m[entries.row] & is_continuous) | (size * _WIDEST < largest[entries.row])

@@ -10,12 +10,13 @@ import pytest
 from scipy import sparse
 
 import pyomo_ksub as ks
+from pyomo_ksub.core.selection import as_selection
 from pyomo_ksub.methods import auto
 from pyomo_ksub.methods.search import driver, explorer, frontier
 from pyomo_ksub.methods.search.single import root
 
 from .. import cross_check, formulas
-from ..rival import search_against
+from ..rival import presolved, search_against
 from ..support import Function, as_sets, budgeted, correlated_readings, endless_model
 
 
@@ -58,6 +59,33 @@ def test_it_survives_shrinking_the_kernel_to_the_candidates_left(family, monkeyp
         best = best_within(oracle, 20, 1, 2 + seed % 3)
         assert search_against(budgeted(oracle, 2 + seed % 3), best - 1e-7) == pytest.approx(best, abs=1e-9)
     assert shrunk
+
+
+def test_an_optimum_one_grain_above_the_incumbent_survives():
+    for seed in range(6):
+        generator = np.random.default_rng(seed)
+        oracle = ks.oracles.Coverage(generator.random((30, 12)) < 0.2, 3 * generator.integers(1, 3, 30))
+        best = best_within(oracle, 12, 1, 5)
+        assert presolved(m := budgeted(oracle, 5)).gap.grain == 3
+        assert search_against(m, best - 3) == best
+
+
+def test_the_search_near_a_solution_improves_it_and_proves_nothing():
+    places = np.random.default_rng(0).random((300, 1, 2))
+    oracle = ks.oracles.Coverage(np.linalg.norm(places - places[:, 0], axis=2) < 0.12)
+    run = presolved(budgeted(oracle, 15))
+    (search := root.SingleSearch(run, as_selection(run)))._first_node()
+    poor = run.point([np.arange(15)])
+    search.explorer.raise_best(run.worth(poor))
+    search.explorer.improve(poor[:-1], seconds=0.5, seed=0)
+    findings = search.explorer.report()
+    picks, growth = findings.solution
+    assert len(picks) <= 15 and run.worth(poor) < growth == oracle([picks.tolist()]) and findings.discarded == -math.inf
+
+
+def test_greedy_takes_its_bound_from_the_relaxation():
+    result = ks.solve(budgeted(formulas.concave_coverage(np.random.default_rng(0), 80, 1)[0], 10), method="greedy")
+    assert result.status == "feasible" and result.gap < 0.02
 
 
 def test_it_stops_at_the_ceiling():

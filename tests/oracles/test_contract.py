@@ -22,8 +22,8 @@ from ..support import EXACT, Function, as_sets, budgeted, each_of, indicator, k_
 class Probe:
     """Calls a kernel's compiled functions from Python."""
 
-    def __init__(self, oracle, pairs):
-        kernel = oracle.kernel(pairs, len(pairs))
+    def __init__(self, oracle, pairs, depth=None):
+        kernel = oracle.kernel(pairs, depth or len(pairs))
         self.state, self.batch = kernel.new_state(), protocol.new_batch(len(pairs))
         self.addresses = protocol.link(kernel, self.state).tolist()
 
@@ -91,7 +91,7 @@ def test_relaxations_hold_for_every_selection_and_touch_some(family):
     for seed in range(12):
         generator = np.random.default_rng(seed)
         oracle, formula = family(generator, n, k)
-        probe, chosen = Probe(oracle, np.arange(n * k)), [int(generator.integers(n * k))] * (seed % 2)
+        probe, chosen = Probe(oracle, np.arange(n * k), depth=n), [int(generator.integers(n * k))] * (seed % 2)
         for pair in chosen:
             probe.call(protocol.ADD, pair)
         candidates = unused(chosen, n, k)
@@ -112,7 +112,17 @@ def test_relaxations_hold_for_every_selection_and_touch_some(family):
     assert min(least) >= -1e-10
 
 
-@each_of([formulas.coverage, formulas.facility_location, formulas.influence, formulas.RELAXED[-2]], "family")
+@each_of(
+    [
+        formulas.coverage,
+        formulas.facility_location,
+        formulas.sparse_facility_location,
+        formulas.saturated_coverage,
+        formulas.influence,
+        formulas.RELAXED[-2],
+    ],
+    "family",
+)
 def test_compact_models_equal_the_function(family):
     oracle, formula = family(np.random.default_rng(4), 3, 2)
     model, empty = oracle.compact_model(), formula((set(), set()))
@@ -120,6 +130,33 @@ def test_compact_models_equal_the_function(family):
         x = indicator(sets, 3).ravel()
         best = -optimize.linprog(-model.weights, model.on_y, model.on_x @ x + model.limit, bounds=(0, 1)).fun
         assert model.linear @ x + best == pytest.approx(formula(sets) - empty)
+
+
+@pytest.mark.parametrize("picks", [[], [0], [3, 1]])
+def test_clusters_bound_every_selection_and_close_in_on_one(picks):
+    oracle, formula = formulas.long_entropy(np.random.default_rng(0), 7, 1)
+    probe, candidates = Probe(oracle, np.arange(7)), np.setdiff1d(range(7), picks)
+    probe.state.wins[:] = 0, 1000
+    for pick in picks:
+        probe.call(protocol.ADD, pick)
+    points = np.array(list(itertools.product([0, 1], repeat=len(candidates))))
+    growth = np.array([formula(as_sets([*picks, *candidates[x > 0]], 1)) for x in points]) - formula(as_sets(picks, 1))
+    probe.batch.point[candidates[:3]] = 1
+    probe.ask(protocol.FOCUS, candidates)
+    slack = [
+        (constant + points @ slopes - growth).min()
+        for constant, slopes in (probe.ask(protocol.RELAX, candidates) for _ in range(150))
+    ]
+    assert probe.state.by_clusters and not probe.state.by_links and 0 <= min(slack) < 0.03
+
+
+def test_entropy_gains_in_light_and_heavy_classes():
+    oracle, _ = formulas.long_entropy(np.random.default_rng(0), 9, 1)
+    probe = Probe(oracle, np.arange(9))
+    for pick in range(7):
+        probe.call(protocol.ADD, pick)
+        expected = oracle.gains(np.arange(pick + 1), np.arange(pick + 1, 9))
+        assert probe.ask(protocol.GAINS, np.arange(pick + 1, 9))[1] == pytest.approx(expected, abs=1e-12)
 
 
 def test_entropy_of_many_observations_and_bins():
@@ -220,6 +257,17 @@ def with_entry(array, place, value):
         (lambda: oracles.Influence(nx.path_graph(2), {"t": "p"}), "arc (0, 1) has no attribute 'p'"),
         (lambda: oracles.Influence(nx.Graph([(0, 1, {"p": np.nan})]), {"t": "p"}), "arc (0, 1) is nan"),
         (lambda: oracles.Influence(nx.path_graph(2), {"t": 0.1}, candidates=[5]), "5 is not a node"),
+        (lambda: oracles.FacilityLocation(-sparse.eye_array(2)), "benefit[0, 0] is -1"),
+        (lambda: oracles.FacilityLocation(np.broadcast_to(1.0, (10**6, 10**6))), "GB of memory"),
+        (lambda: oracles.ConcaveCoverage([[1, -1]]), "amounts[0, 1] is -1"),
+        (lambda: oracles.ConcaveCoverage([sparse.csr_array([[1, np.nan]])]), "amounts[0][0, 1] is nan"),
+        (lambda: oracles.ConcaveCoverage([[1]], "square"), "'square'"),
+        (lambda: oracles.SaturatedCoverage([[1]], [-1]), "caps[0] is -1"),
+        (lambda: oracles.SaturatedCoverage([[1]], [1, 1]), "1 targets"),
+        (lambda: oracles.PairwiseOverlap([1, 1], [[0, 1], [2, 0]]), "overlap[0, 1] is 1"),
+        (lambda: oracles.PairwiseOverlap([1, 1], [[0, -1], [-1, 0]]), "overlap[0, 1] is -1"),
+        (lambda: oracles.PairwiseOverlap([1, 1], np.eye(3)), "shape (2, 2)"),
+        (lambda: oracles.Compiled(formulas.root_of_loads, ["a"], ground_set=[0], types=1), "array 0"),
         (lambda: -1 * oracles.Coverage(np.eye(2)), "not negative"),
         (lambda: oracles.Coverage(np.eye(2)) + oracles.Coverage(np.eye(3)), "same ground_set"),
         (lambda: oracles.Coverage(np.eye(2))([{9}]), "9 is not in the ground set"),

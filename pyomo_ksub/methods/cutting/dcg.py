@@ -33,7 +33,7 @@ def second_opinion(run: Run, master: Master) -> Iterator[None]:
     except (Doubt, TooCoarse):
         master.hand_over()
     else:
-        if run.is_closed and master.is_too_coarse:
+        if master.is_too_coarse if run.is_closed else not (run.met_solver_limit or run.settings.solver_options):
             master.hand_over()
 
 

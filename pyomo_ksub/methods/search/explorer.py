@@ -5,6 +5,7 @@ import threading
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, fields
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -70,6 +71,7 @@ class Explorer:
         self.plan, self.evaluators = plan, evaluators
         self.is_compiled = True
         self._states: list[Any] = []
+        self._checks: list[Callable[[], None]] = []
         self._pace = 1
         self._reported_calls = self._answers = 0
 
@@ -91,6 +93,8 @@ class Explorer:
             self.is_compiled = False
             return np.zeros(6, dtype=np.int64)
         self._states.append(state := function.guarded(kernel.new_state))
+        if kernel.check:
+            self._checks.append(partial(function.guarded, partial(kernel.check, state)))
         return function.guarded(lambda: link(kernel, state))
 
     @property
@@ -120,6 +124,8 @@ class Explorer:
         while True:
             started, count = time.perf_counter(), 1 if stepwise else int(min(self._pace, most_steps))
             outcome = self._advance(count)
+            for check in self._checks:
+                check()
             if outcome >= NEEDS_GAINS:
                 self._answer(outcome)
                 self._answers += 1

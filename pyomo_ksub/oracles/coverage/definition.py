@@ -1,15 +1,14 @@
 """Weighted coverage."""
 
-from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy import sparse
 
 from ...basics.arrays import Floats, Ints, common_grain
-from ...errors import DataError
 from ...function.base import MOST_COMPACT_ENTRIES, CompactModel
-from ..built_in import BuiltIn, GroundSet, Types, as_numbers, as_weights, by_pair, refuse_entries
+from ..built_in import BuiltIn, GroundSet, Types, as_weights
+from ..tables import as_table, types_of
 
 if TYPE_CHECKING:
     from ...native import Kernel
@@ -65,23 +64,6 @@ class SparseCoverage(BuiltIn):
         )
 
 
-def _stack_sparse(matrices: list[Any]) -> tuple[sparse.csr_array, int, int]:
-    k, (targets, n) = len(matrices), matrices[0].shape
-    rows, columns = [], []
-    for kind, given in enumerate(matrices):
-        if given.shape != (targets, n):
-            raise DataError(f"covers[{kind}] has the shape {given.shape}, but covers[0] has {(targets, n)}")
-        matrix = sparse.coo_array(given, copy=True)
-        matrix.sum_duplicates()
-        for entry in np.flatnonzero((matrix.data != 0) & (matrix.data != 1))[:1]:
-            place = f"covers[{kind}][{matrix.row[entry]}, {matrix.col[entry]}]"
-            raise DataError(f"{place} is {matrix.data[entry]}, but entries must be 0 or 1")
-        rows.append(matrix.col[matrix.data == 1].astype(np.int64) * k + kind)
-        columns.append(matrix.row[matrix.data == 1])
-    places = np.concatenate(rows), np.concatenate(columns)
-    return sparse.csr_array((np.ones(len(places[0]), np.uint8), places), shape=(n * k, targets)), n, k
-
-
 class Coverage(SparseCoverage):
     """The total weight of the targets that the chosen pairs cover.
 
@@ -94,16 +76,7 @@ class Coverage(SparseCoverage):
     """
 
     def __init__(self, covers: Any, weights: Any = None, *, ground_set: GroundSet = None, types: Types = None) -> None:
-        if isinstance(covers, Mapping):
-            types = list(covers) if types is None else types
-            covers = [sparse.coo_array(matrix) for matrix in covers.values()]
-        matrices = [covers] if sparse.issparse(covers) else covers
-        if isinstance(matrices, list | tuple) and any(map(sparse.issparse, matrices)):
-            self._covers, n, k = _stack_sparse([sparse.coo_array(matrix) for matrix in matrices])
-        else:
-            dense = as_numbers("covers", covers, ("targets", "n", "k"), last_optional=True)
-            refuse_entries("covers", dense, (dense != 0) & (dense != 1), "entries must be 0 or 1")
-            table, n, k = by_pair(dense)
-            self._covers = sparse.csr_array(table.T.astype(np.uint8))
-        super().__init__(n, k, ground_set, types)
+        table, n, k = as_table("covers", covers, "targets", (lambda a: (a != 0) & (a != 1), "entries must be 0 or 1"))
+        super().__init__(n, k, ground_set, types_of(covers, types))
+        self._covers = sparse.csr_array(table.astype(np.uint8))
         self._weights = as_weights(weights, self._covers.shape[1])

@@ -16,13 +16,14 @@ from ...native import Batch, Struct, compiled
 CLUSTERS = 16
 _MOST_STORED = 4_000_000
 _TINY = 1e-12
+_LOWEST = -12.0  # the least log-odds, so that a cluster can win a member back
 
 
 class Clusters(Struct):
     readings: Ints  # (observations, pairs)
     weight: Ints
     total_weight: float
-    share: Floats  # by depth and observation: its distribution over the clusters
+    share: Floats  # by depth and observation: its distribution q over the clusters, and then the sum of q log q
 
     # One class at a time, by cluster.
     mass: Floats
@@ -40,7 +41,7 @@ def _shares(state: Clusters, depth: int) -> Floats:
 def hand_down(state: Clusters, depth: int, members: Ints) -> None:
     parent, child = _shares(state, depth), _shares(state, depth + 1)
     for member in members:
-        for cluster in range(CLUSTERS):
+        for cluster in range(CLUSTERS + 1):
             child[member, cluster] = parent[member, cluster]
 
 
@@ -57,8 +58,7 @@ def _tally(state: Clusters, share: Floats, members: Ints, batch: Batch, bins: in
         for cluster in range(CLUSTERS):
             state.score[cluster] = part = state.weight[member] * share[member, cluster]
             state.mass[cluster] += part
-            if share[member, cluster] > _TINY:
-                sharpness += part * np.log(share[member, cluster])
+        sharpness += state.weight[member] * share[member, CLUSTERS]
         for place in range(batch.count):
             tally = state.tally[place * bins + state.readings[member, batch.pairs[place]]]
             for cluster in range(CLUSTERS):
@@ -83,8 +83,19 @@ def _add_slopes(state: Clusters, batch: Batch, bins: int) -> float:
 
 
 @compiled
+def _exponential(power: float) -> float:
+    """To 13 digits between `_LOWEST` and 0. Unlike the library's, it vectorizes."""
+    small, result = power / 64.0, 1.0
+    for order in range(11, 0, -1):
+        result = 1.0 + result * small * (1.0 / order)
+    for _ in range(6):
+        result *= result
+    return result
+
+
+@compiled
 def _reassign(state: Clusters, share: Floats, member: int, batch: Batch, bins: int) -> None:
-    score, total, highest = state.score, 0.0, -np.inf
+    score, own, total, highest = state.score, share[member], 0.0, -np.inf
     for cluster in range(CLUSTERS):
         score[cluster] = state.log_mass[cluster]
     for place in range(batch.count):
@@ -96,10 +107,14 @@ def _reassign(state: Clusters, share: Floats, member: int, batch: Batch, bins: i
     for cluster in range(CLUSTERS):
         highest = max(highest, score[cluster])
     for cluster in range(CLUSTERS):
-        score[cluster] = np.exp(max(score[cluster] - highest, -12.0))  # so that a cluster can win a member back
-        total += score[cluster]
+        score[cluster] = max(score[cluster] - highest, _LOWEST)
+        own[cluster] = _exponential(score[cluster])
+        total += own[cluster]
+    sharpness = -np.log(total)
     for cluster in range(CLUSTERS):
-        share[member, cluster] = score[cluster] / total
+        own[cluster] /= total
+        sharpness += own[cluster] * score[cluster]
+    own[CLUSTERS] = sharpness
 
 
 @compiled
@@ -117,7 +132,8 @@ def first_shares(readings: Ints) -> Floats:
     centres = readings[np.random.default_rng(0).integers(len(readings), size=CLUSTERS)]
     distance = np.stack([(readings != centre).mean(axis=1) for centre in centres], axis=1)
     shares = np.exp(-20 * (distance - distance.min(axis=1, keepdims=True)))
-    return shares / shares.sum(axis=1, keepdims=True)
+    shares /= shares.sum(axis=1, keepdims=True)
+    return np.column_stack([shares, (shares * np.log(shares)).sum(axis=1)])
 
 
 def new_clusters(readings: Ints, weight: Ints, shares: Floats, depth: int) -> Clusters:

@@ -16,7 +16,7 @@ _WINS_NEEDED = 40
 _FEWEST_CLUSTERED, _MOST_CLUSTERED_BINS = 300, 16
 _CLUSTER_STIFFNESS = 0.2
 # The work of one step, against that of one observation in one gain.
-_LINK_WORK, _MEMBER_WORK, _CLASS_WORK = 200.0, 20.0, 1500.0
+_LINK_WORK, _MEMBER_WORK, _CLASS_WORK = 200.0, 40.0, 6000.0
 
 
 class Classes(Struct):
@@ -232,7 +232,7 @@ def build(readings: Ints, weight: Ints, sensor: Ints, depth: int, relaxed: bool)
     links = confusion.find_links(readings[:, sensor], depth) if relaxed else confusion.NO_LINKS
     is_clustered = relaxed and distinct >= _FEWEST_CLUSTERED and bins <= _MOST_CLUSTERED_BINS and len(sensor) > 0
     by_pair = np.ascontiguousarray(readings[: distinct * is_clustered, sensor], dtype=np.uint8)
-    shares = clusters.first_shares(by_pair) if is_clustered else np.zeros((0, clusters.CLUSTERS))
+    shares = clusters.first_shares(by_pair) if is_clustered else np.zeros((0, clusters.CLUSTERS + 1))
 
     def new_state() -> Classes:
         state = Classes(

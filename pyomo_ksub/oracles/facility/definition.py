@@ -7,7 +7,8 @@ from scipy import sparse
 
 from ...basics.arrays import Floats, Ints, common_grain
 from ...function.base import MOST_COMPACT_ENTRIES, CompactModel
-from ..built_in import BuiltIn, GroundSet, Types, as_numbers, by_pair, refuse_entries
+from ..built_in import BuiltIn, GroundSet, Types
+from ..tables import as_table, not_negative, types_of
 
 if TYPE_CHECKING:
     from ...native import Kernel
@@ -19,29 +20,41 @@ class FacilityLocation(BuiltIn):
     Parameters
     ----------
     benefit
-        Non-negative, of shape (customers, n, k).
+        Non-negative, of shape (customers, n, k), or a sparse (customers, n) matrix for each type.
     """
 
     monotone = extendable = True
+    _last: tuple[frozenset[int], Floats | None] = frozenset(), None
 
     def __init__(self, benefit: Any, *, ground_set: GroundSet = None, types: Types = None) -> None:
-        benefit = as_numbers("benefit", benefit, ("customers", "n", "k"), last_optional=True)
-        refuse_entries("benefit", benefit, benefit < 0, "a benefit cannot be negative")
-        table, n, k = by_pair(benefit)
-        super().__init__(n, k, ground_set, types)
-        self._benefit = np.ascontiguousarray(table.T)
+        self._benefit, n, k = as_table("benefit", benefit, "customers", not_negative("a benefit"))
+        super().__init__(n, k, ground_set, types_of(benefit, types))
 
     def _best(self, pairs: Ints) -> Floats:
-        return self._benefit[pairs].max(axis=0, initial=0.0)
+        """Greedy asks about one growing selection many times over, so the last answer is built on."""
+        known, best = self._last
+        if best is None or not known <= (wanted := frozenset(pairs.tolist())):
+            known, best, wanted = frozenset(), np.zeros(self._benefit.shape[1]), frozenset(pairs.tolist())
+        if len(wanted) > len(known):
+            rows, best = self._benefit[list(wanted - known)], best.copy()
+            if sparse.issparse(rows):
+                np.maximum.at(best, rows.indices, rows.data)
+            else:
+                np.maximum(best, rows.max(axis=0), out=best)
+        self._last = wanted, best
+        return best
 
     def _value(self, pairs: Ints) -> float:
         return self._best(pairs).sum()
 
     def _grain(self) -> float:
-        return common_grain(self._benefit)
+        return common_grain(self._benefit.data if sparse.issparse(self._benefit) else self._benefit)
 
     def gains(self, chosen: Ints, candidates: Ints) -> Floats:
         surplus = self._benefit[candidates]
+        if sparse.issparse(surplus):
+            surplus.data = (surplus.data - self._best(chosen)[surplus.indices]).clip(min=0)
+            return surplus.sum(axis=1)
         surplus -= self._best(chosen)
         return surplus.clip(min=0, out=surplus).sum(axis=1)
 
@@ -52,17 +65,16 @@ class FacilityLocation(BuiltIn):
 
     def compact_model(self) -> CompactModel | None:
         """y says that one of a customer's r best pairs is chosen, and earns the step down to the next."""
-        if 3 * np.count_nonzero(self._benefit) > MOST_COMPACT_ENTRIES:
+        benefit = self._benefit
+        if 3 * (benefit.nnz if sparse.issparse(benefit) else np.count_nonzero(benefit)) > MOST_COMPACT_ENTRIES:
             return None
-        order = np.argsort(-self._benefit.T, axis=1, kind="stable")
-        ranked = np.take_along_axis(self._benefit.T, order, axis=1)
-        customer, rank = np.nonzero(ranked)
-        count, later = len(rank), np.flatnonzero(rank)
+        entries = sparse.coo_array(benefit)
+        order = np.lexsort((-entries.data, entries.col))
+        pair, customer, ranked = entries.row[order], entries.col[order], entries.data[order]
+        count, later = len(order), 1 + np.flatnonzero(np.diff(customer) == 0)
         previous = sparse.csr_array((np.ones(len(later)), (later, later - 1)), shape=(count, count))
-        on_x = sparse.csr_array(
-            (np.ones(count), (np.arange(count), order[customer, rank])), (count, len(self._benefit))
-        )
-        steps = -np.diff(ranked, axis=1, append=0.0)[customer, rank]
+        on_x = sparse.csr_array((np.ones(count), (np.arange(count), pair)), (count, benefit.shape[0]))
+        steps = ranked - previous.T @ ranked
         return CompactModel(
-            np.zeros(len(self._benefit)), steps, sparse.eye_array(count) - previous, on_x, np.zeros(count)
+            np.zeros(benefit.shape[0]), steps, sparse.eye_array(count) - previous, on_x, np.zeros(count)
         )

@@ -8,7 +8,7 @@ so they are kept in order, and a step walks down to the level and no further.
 import numpy as np
 from scipy import sparse
 
-from ...basics.arrays import Flags, Floats, Ints
+from ...basics.arrays import Flags, Floats, Ints, longest_rows
 from ...native import Batch, Kernel, Struct, compiled
 
 _MOST_STORED = 4_000_000  # levels over all depths; deeper nodes share the last row
@@ -183,7 +183,7 @@ def build(benefit: Floats | sparse.csr_array, depth: int) -> Kernel:
     start, customer, offer_start, offer_pair = (
         part.astype(np.uint32) for part in (start, customer, offer_start, offer_pair)
     )
-    longest = int(np.sort(np.diff(start))[::-1][:depth].sum())
+    longest = longest_rows(start, depth)
 
     def new_state() -> Served:
         return Served(

@@ -1,5 +1,5 @@
 """Entropy under a Gaussian model."""
 
-from .definition import GaussianEntropy, LogDeterminant
+from .definition import GaussianEntropy, GaussianFieldInformation, LogDeterminant
 
-__all__ = ["GaussianEntropy", "LogDeterminant"]
+__all__ = ["GaussianEntropy", "GaussianFieldInformation", "LogDeterminant"]

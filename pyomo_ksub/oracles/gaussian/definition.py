@@ -1,10 +1,11 @@
 """Entropy under a Gaussian model."""
 
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ...basics.arrays import Floats, Ints
+from ...basics.arrays import NO_PAIRS, Floats, Ints
 from ...basics.labels import as_types
 from ...errors import DataError
 from ..built_in import BuiltIn, GroundSet, Types, as_numbers, refuse_entries
@@ -58,20 +59,7 @@ def _as_covariance(given: Any) -> Floats:
     return matrix
 
 
-class GaussianEntropy(BuiltIn):
-    """`log det(I + covariance[S, S] / noise) / 2`: what noisy readings tell about a Gaussian field, in nats.
-
-    Parameters
-    ----------
-    covariance
-        Over the n·k sensors, where element i with type q is row `i * k + q`. k is 1 unless `types` or the
-        length of `ground_set` says otherwise.
-    noise
-        The variance of a reading's error.
-    """
-
-    monotone = extendable = True
-
+class _OfCovariance(BuiltIn):
     def __init__(
         self, covariance: Any, noise: float = 1.0, *, ground_set: GroundSet = None, types: Types = None
     ) -> None:
@@ -89,6 +77,21 @@ class GaussianEntropy(BuiltIn):
         super().__init__(len(matrix) // k, k, ground_set, types)
         self._determinant = LogDeterminant(np.eye(len(matrix)) + matrix / noise)
 
+
+class GaussianEntropy(_OfCovariance):
+    """`log det(I + covariance[S, S] / noise) / 2`: what noisy readings tell about a Gaussian field, in nats.
+
+    Parameters
+    ----------
+    covariance
+        Over the n·k sensors, where element i with type q is row `i * k + q`. k is 1 unless `types` or the
+        length of `ground_set` says otherwise.
+    noise
+        The variance of a reading's error.
+    """
+
+    monotone = extendable = True
+
     def _value(self, pairs: Ints) -> float:
         return self._determinant.value(pairs)
 
@@ -97,3 +100,32 @@ class GaussianEntropy(BuiltIn):
 
     def kernel(self, pairs: Ints, depth: int) -> "Kernel":
         return self._determinant.kernel(pairs, depth)
+
+
+class GaussianFieldInformation(_OfCovariance):
+    """The mutual information, in nats, between the chosen pairs and all the others. It is not monotone.
+
+    With C = covariance + noise * I, that is `log det C[S, S] / 2 + log det inverse(C)[S, S] / 2`. The arguments are
+    those of `GaussianEntropy`.
+    """
+
+    @cached_property
+    def _parts(self) -> tuple[LogDeterminant, LogDeterminant]:
+        inverse = np.linalg.inv(self._determinant.matrix)
+        return self._determinant, LogDeterminant((inverse + inverse.T) / 2)
+
+    @cached_property
+    def xi(self) -> Floats:  # type: ignore[override]
+        """The information is the same for a set and its complement, so the last gain is minus the first."""
+        return -self.gains(NO_PAIRS, np.arange(len(self._determinant.matrix))).reshape(-1, len(self.types))
+
+    def _value(self, pairs: Ints) -> float:
+        return sum(part.value(pairs) for part in self._parts)
+
+    def gains(self, chosen: Ints, candidates: Ints) -> Floats:
+        return np.add(*(part.gains(chosen, candidates) for part in self._parts))
+
+    def kernel(self, pairs: Ints, depth: int) -> "Kernel":
+        from ...function import sum_kernel
+
+        return sum_kernel.build([(1.0, part.kernel(pairs, depth)) for part in self._parts], np.zeros(len(pairs)))

@@ -1,6 +1,7 @@
 """Moving subtrees into and out of the compiled search for one block."""
 
 import math
+import time
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -9,12 +10,13 @@ import numpy as np
 from ....basics.arrays import Flags, Floats, Ints
 from ....function.evaluator import Evaluator
 from ....native.compiler import bind
-from ..explorer import Explorer, Subtree
+from ..explorer import NEEDS_GAINS, Explorer, Subtree
 from . import steps
 from .neighbourhood import Neighbourhoods
 from .plan import SinglePlan, new_worker
 from .tree import CLOSED
 
+_ANSWERING, _STEPS_TO_NEXT_QUESTION = 0.003, 64
 _MOST_REACH = 2e7  # picks times pairs
 
 
@@ -39,13 +41,14 @@ class SingleExplorer(Explorer):
         super().__init__(plan, evaluators)
         kernel = self._link(0, plan.pairs, plan.depth)
         self.worker = new_worker(plan, kernel, one_gain_at_a_time=not self.is_compiled and not evaluators[0].batched)
+        self._pair_numbers = plan.pairs.tolist()
         self._neighbourhoods = Neighbourhoods(self._gains_at, self._search_near)
         self._load, self._advance = bind(steps.load, self.worker), bind(steps.advance, self.worker)
 
     def improve(self, solution: Floats, seconds: float, seed: int) -> None:
         """Subtrees searched here are not the tree's, so what stays open in them is dropped."""
         plan, chosen = self.plan, np.flatnonzero(solution)
-        if self.is_compiled and np.isin(chosen, plan.pairs).all() and len(chosen) * len(plan.pairs) < _MOST_REACH:
+        if np.isin(chosen, plan.pairs).all() and len(chosen) * len(plan.pairs) < _MOST_REACH:
             picks, discarded = np.searchsorted(plan.pairs, chosen), self.worker.best.discarded
             self._neighbourhoods.improve(picks, picks[plan.model.free[chosen]], seconds, seed)
             self.worker.best.discarded = discarded
@@ -81,10 +84,32 @@ class SingleExplorer(Explorer):
         tree.point[depth, candidates] = subtree.point
 
     def _answer(self, question: int) -> None:
+        if self.worker.one_gain_at_a_time:
+            self._answer_one_by_one()
+            return
         tree, batch, pairs = self.worker.tree, self.worker.batch, self.plan.pairs
         asked = batch.pairs[: batch.count]
         batch.out[asked] = self.evaluators[0].gains(pairs[tree.picked[: tree.depth]], pairs[asked])
         self._advance(1)  # stores the answers, so that stopping now does not lose them
+
+    def _answer_one_by_one(self) -> None:
+        """A cheap function is asked a million times, so this loop answers for a while with the least in between."""
+        evaluator, worker, advance, pairs = self.evaluators[0], self.worker, self._advance, self._pair_numbers
+        asked, out, picked = memoryview(worker.batch.pairs), memoryview(worker.batch.out), worker.tree.picked
+        gains, tree, stop = memoryview(worker.tree.gain), worker.tree, time.perf_counter() + _ANSWERING
+        while True:
+            depth, nodes = tree.depth, worker.nodes
+            base = evaluator.at([pairs[place] for place in picked[:depth].tolist()])
+            while True:
+                place = asked[0]
+                out[place] = base.gain(pairs[place], gains[depth, place])
+                if time.perf_counter() > stop:
+                    advance(1)  # stores the answer, so that stopping now does not lose it
+                    return
+                if advance(_STEPS_TO_NEXT_QUESTION) != NEEDS_GAINS:
+                    return
+                if worker.nodes != nodes or tree.depth != depth:
+                    break
 
     def _open_subtrees(self) -> list[Picks]:
         tree, found = self.worker.tree, []

@@ -37,7 +37,7 @@ class SingleSearch(Search):
 
     def _solution_to_improve(self) -> Floats | None:
         solution = self.run.solution
-        if solution is None or not self.explorer.is_compiled:
+        if solution is None:
             return None
         x = solution[self.run.problem.blocks[0].x]
         return x if x[self.model.free].sum() >= FEWEST_PICKS else None

@@ -1,0 +1,138 @@
+"""Sums over targets of a concave function of the chosen amounts."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from scipy import sparse
+
+from ...basics.arrays import Floats, Ints
+from ...errors import DataError
+from ...function.base import MOST_COMPACT_ENTRIES, CompactModel
+from ..built_in import BuiltIn, GroundSet, Types, as_numbers, as_weights, refuse_entries
+from ..tables import as_table, not_negative, types_of
+from .shapes import CAPPED, LOG1P, REACHED, SQRT
+
+if TYPE_CHECKING:
+    from ...native import Kernel
+
+
+class Loads:
+    """`sum of weight * shape(load)`, for a table of amounts with a row for each pair."""
+
+    def __init__(self, amounts: Any, weights: Floats, shape: int, caps: Floats | None = None) -> None:
+        self.amounts, self.weights, self.shape = sparse.csr_array(amounts), weights, shape
+        self.caps = np.zeros(len(weights)) if caps is None else caps
+
+    def _rise(self, load: Floats, amount: Floats, caps: Floats) -> Floats:
+        """shape(load + amount) - shape(load), without the loss of digits."""
+        if self.shape == SQRT:
+            return amount / np.maximum(np.sqrt(load + amount) + np.sqrt(load), 1e-300)
+        if self.shape == LOG1P:
+            return np.log1p(amount / (1 + load))
+        return (
+            -np.exp(-load) * np.expm1(-amount) if self.shape == REACHED else np.minimum(amount, (caps - load).clip(0))
+        )
+
+    def _rows(self, pairs: Ints) -> tuple[Ints, Ints, Floats]:
+        """Place among the pairs, target and amount of each entry."""
+        first, lengths = self.amounts.indptr[pairs], self.amounts.indptr[pairs + 1] - self.amounts.indptr[pairs]
+        entries = np.arange(lengths.sum()) + np.repeat(first - lengths.cumsum() + lengths, lengths)
+        return np.repeat(np.arange(len(pairs)), lengths), self.amounts.indices[entries], self.amounts.data[entries]
+
+    def _load(self, pairs: Ints) -> Floats:
+        return np.bincount(*self._rows(pairs)[1:], len(self.weights)).astype(float)
+
+    def value(self, pairs: Ints) -> float:
+        return float(self.weights @ self._rise(np.zeros(len(self.weights)), self._load(pairs), self.caps)) + 0.0
+
+    def gains(self, chosen: Ints, candidates: Ints) -> Floats:
+        place, target, amount = self._rows(candidates)
+        rises = self._rise(self._load(chosen)[target], amount, self.caps[target])
+        return np.bincount(place, self.weights[target] * rises, len(candidates)).astype(float)
+
+    def kernel(self, pairs: Ints, depth: int) -> "Kernel":
+        from . import kernel
+
+        return kernel.build(self.amounts[pairs], self.weights, self.shape, self.caps, depth)
+
+
+class _OfLoads(BuiltIn):
+    monotone = extendable = True
+    _loads: Loads
+
+    def _value(self, pairs: Ints) -> float:
+        return self._loads.value(pairs)
+
+    def gains(self, chosen: Ints, candidates: Ints) -> Floats:
+        return self._loads.gains(chosen, candidates)
+
+    def kernel(self, pairs: Ints, depth: int) -> "Kernel":
+        return self._loads.kernel(pairs, depth)
+
+
+class ConcaveCoverage(_OfLoads):
+    """The sum over targets of `weight * concave(sum of the chosen amounts)`, also known as a feature-based function.
+
+    Parameters
+    ----------
+    amounts
+        Non-negative, of shape (targets, n, k), or a sparse (targets, n) matrix for each type.
+    concave
+        "sqrt" or "log1p".
+    weights
+        One for each target; 1 by default.
+    """
+
+    def __init__(
+        self,
+        amounts: Any,
+        concave: str = "sqrt",
+        weights: Any = None,
+        *,
+        ground_set: GroundSet = None,
+        types: Types = None,
+    ) -> None:
+        if not isinstance(concave, str) or concave not in ("sqrt", "log1p"):
+            raise DataError(f"concave must be 'sqrt' or 'log1p', not {concave!r}")
+        table, n, k = as_table("amounts", amounts, "targets", not_negative("an amount"))
+        super().__init__(n, k, ground_set, types_of(amounts, types))
+        self._loads = Loads(table, as_weights(weights, table.shape[1]), SQRT if concave == "sqrt" else LOG1P)
+
+
+class SaturatedCoverage(_OfLoads):
+    """The sum over targets of `weight * min(sum of the chosen amounts, cap)`.
+
+    Parameters
+    ----------
+    amounts
+        Non-negative, of shape (targets, n, k), or a sparse (targets, n) matrix for each type.
+    caps
+        One for each target, or one for all.
+    weights
+        One for each target; 1 by default.
+    """
+
+    def __init__(
+        self, amounts: Any, caps: Any, weights: Any = None, *, ground_set: GroundSet = None, types: Types = None
+    ) -> None:
+        table, n, k = as_table("amounts", amounts, "targets", not_negative("an amount"))
+        super().__init__(n, k, ground_set, types_of(amounts, types))
+        caps, targets = as_numbers("caps", caps, ("targets",), last_optional=True), table.shape[1]
+        if caps.ndim and len(caps) != targets:
+            raise DataError(f"caps has {len(caps)} entries, but there are {targets} targets")
+        refuse_entries("caps", caps, caps < 0, "a cap cannot be negative")
+        self._loads = Loads(table, as_weights(weights, targets), CAPPED, caps * np.ones(targets))
+
+    def compact_model(self) -> CompactModel | None:
+        """y is the share of a target's cap that is filled. A cap that cannot be reached is lowered to what can."""
+        loads = self._loads
+        if loads.amounts.nnz > MOST_COMPACT_ENTRIES:
+            return None
+        caps = np.minimum(loads.caps, loads.amounts.sum(axis=0))
+        kept, count = caps > 0, np.count_nonzero(caps)
+        on_x = sparse.csr_array(
+            sparse.diags_array(1 / caps[kept], shape=(count, count)) @ loads.amounts.T.tocsr()[kept]
+        )
+        on_x.data = on_x.data.clip(max=1.0)
+        worth = (loads.weights * caps)[kept]
+        return CompactModel(np.zeros(on_x.shape[1]), worth, sparse.eye_array(count), on_x, np.zeros(count))

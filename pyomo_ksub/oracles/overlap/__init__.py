@@ -1,0 +1,5 @@
+"""Worth less pairwise overlap."""
+
+from .definition import PairwiseOverlap
+
+__all__ = ["PairwiseOverlap"]
