@@ -11,15 +11,17 @@ from .common import bar, compile_for, outcome, per_type, require_agreement, sens
 
 
 def entropy_of(pairs: np.ndarray, readings: np.ndarray) -> float:
-    keys = np.zeros(readings.shape[1], np.int64)
+    times = readings.shape[1]
+    keys = np.zeros(times, np.int64)
     for pair in pairs:
-        keys = 3 * keys + readings[pair]
-    keys.sort()
-    entropy, run = 0.0, 1
-    for place in range(1, len(keys) + 1):
-        if place == len(keys) or keys[place] != keys[place - 1]:
-            entropy, run = entropy - run / len(keys) * np.log(run / len(keys)), 0
-        run += 1
+        for moment in range(times):
+            keys[moment] = 3 * keys[moment] + readings[pair, moment]
+    entropy, left = 0.0, times
+    while left:  # count the first key's equals, and keep the others
+        first, before, left = keys[0], left, 0
+        for key in keys[:before]:
+            keys[left], left = key, left + (key != first)
+        entropy -= (before - left) / times * np.log((before - left) / times)
     return entropy
 
 

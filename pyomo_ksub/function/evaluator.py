@@ -1,12 +1,13 @@
 """Values and gains of one function during a solve: counted, cached, checked and spread over workers."""
 
+from bisect import bisect
 from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
 
 import numpy as np
 
 from ..basics.arrays import NO_PAIRS, Flags, Floats, Ints
-from ..errors import KSet, OracleError
+from ..errors import OracleError
 from . import evidence
 from .declared import Function
 from .evidence import Pairs
@@ -73,36 +74,48 @@ class Evaluator:
             known[key] = float(answer)
             self.cache.put(key, float(answer))
         if missing and missing[-1] and self.calls >= self._next_repeat:
-            # Rare repeats catch an unseeded simulation before its noise looks like something else.
-            self._next_repeat = 32 * self.calls
-            self.confirm(missing[-1])
+            self._repeat(missing[-1])
         return [known[key] for key in keys]  # type: ignore[misc]
 
-    def known_value(self, pairs: list[int]) -> float:
-        value = self.cache.get(tuple(sorted(pairs)))
-        return self.value(pairs) if value is None else value
+    def single_gains(self, chosen: list[int]) -> Callable[[int, float], float]:
+        """`gain(pair, ceiling)` on top of one selection, at little cost beyond the oracle's own.
 
-    def at(self, chosen: list[int]) -> "Base":
-        return Base(self, chosen)
+        `ceiling` is the pair's gain at a smaller selection. A gain within its limits is taken as it is.
+        """
+        function, cache, noise, floors = self.function, self.cache, self.noise, self.floors
+        k, labels, base = function.k, function.ground_set, tuple(sorted(chosen))
+        base_sets, base_value = list(function.sets_of(chosen)), cache.get(base)
+        base_value = self.value(base) if base_value is None else base_value
 
-    def call_on(self, key: Pairs, sets: KSet) -> float:
-        """The value of a selection that is not in the cache, whose sets are at hand."""
-        self.calls += 1
-        answer = self.function.call(key, sets)
-        if not self.noise.low <= answer <= self.noise.high or self.noise.is_undecided:
-            self.noise.observe(answer)
-        self.cache.put(key, value := float(answer))
-        if self.calls >= self._next_repeat:
-            self._next_repeat = 32 * self.calls
-            self.confirm(key)
-        return value
+        def gain(pair: int, ceiling: float) -> float:
+            key = base[: (place := bisect(base, pair))] + (pair,) + base[place:]
+            if (value := cache.get(key)) is None:
+                sets = base_sets.copy()
+                sets[pair % k] |= {labels[pair // k]}
+                answer = function.call(key, tuple(sets))
+                if noise.is_undecided or not noise.low <= answer <= noise.high:
+                    noise.observe(answer)
+                cache.put(key, value := float(answer))
+                self.calls += 1
+                if self.calls >= self._next_repeat:
+                    self._repeat(key)
+            if not floors[pair] <= value - base_value <= ceiling:
+                self._examine_closely(chosen, pair, value - base_value, ceiling)
+            return value - base_value
+
+        return gain
+
+    def _repeat(self, key: Pairs) -> None:
+        """Rare repeats catch an unseeded simulation before its noise looks like something else."""
+        self._next_repeat = 32 * self.calls
+        self.confirm(key)
 
     @cached_property
     def floors(self) -> list[float]:
         """What is declared of each pair's gains."""
         return np.fmax(self._declared_xi, 0.0 if self.function.monotone else -np.inf).tolist()
 
-    def examine_closely(self, chosen: list[int], pair: int, gain: float, ceiling: float) -> None:
+    def _examine_closely(self, chosen: list[int], pair: int, gain: float, ceiling: float) -> None:
         if not self.floors[pair] - self.noise.tolerance <= gain <= ceiling + self.noise.tolerance:
             self._examine(tuple(chosen), np.array([pair]), np.array([gain]))
             for length in range(1, len(chosen)):  # the smaller selection may have left the cache
@@ -285,28 +298,3 @@ class Evaluator:
                 self.function, chosen, (one, other), (table.flat[one], table.flat[other])
             )
             self.reject(violation, (*chosen, one), (*chosen, other))
-
-
-class Base:
-    """One selection, for single gains on top of it at little cost beyond the oracle's own.
-
-    A gain within its limits is taken as it is. Any other goes through the evaluator's full checks.
-    """
-
-    def __init__(self, evaluator: Evaluator, chosen: list[int]) -> None:
-        self._evaluator, self._chosen, self._function = evaluator, chosen, evaluator.function
-        self._sets, self._value = evaluator.function.sets_of(chosen), evaluator.known_value(chosen)
-        self._k, self._floors = evaluator.function.k, evaluator.floors
-
-    def gain(self, pair: int, ceiling: float) -> float:
-        """`ceiling` is the pair's gain at a smaller selection."""
-        evaluator, key = self._evaluator, tuple(sorted([*self._chosen, pair]))
-        value = evaluator.cache.get(key)
-        if value is None:
-            sets, kind = self._sets, pair % self._k
-            sets = (*sets[:kind], sets[kind] | {self._function.ground_set[pair // self._k]}, *sets[kind + 1 :])
-            value = evaluator.call_on(key, sets)
-        gain = value - self._value
-        if not self._floors[pair] <= gain <= ceiling:
-            evaluator.examine_closely(self._chosen, pair, gain, ceiling)
-        return gain

@@ -98,4 +98,5 @@ def build(parts: Sequence[tuple[float, Kernel]], linear: Floats) -> Kernel:
                 kernel.check(own)
 
     summed = Kernel(new_state, add, remove, gains, check=check if any(kernel.check for _, kernel in parts) else None)
+    summed = replace(summed, costly=any(kernel.costly for _, kernel in parts))
     return replace(summed, focus=focus, relax=relax) if any(kernel.relax for _, kernel in parts) else summed

@@ -52,6 +52,8 @@ class Kernel:
         set `batch.cost` to the work of one `relax` call, in gains of one candidate.
     check
         Optional, and not compiled. `(state)` raises if the compiled functions have noted a failure in the state.
+    costly
+        Whether a gain takes microseconds. The search then asks only for those that hold its bound up.
     """
 
     new_state: Callable[[], Struct]
@@ -61,6 +63,7 @@ class Kernel:
     focus: Callable[[Any, Batch], None] | None = None
     relax: Callable[[Any, Batch], float] | None = None
     check: Callable[[Any], None] | None = None
+    costly: bool = False
 
 
 def link(kernel: Kernel, state: Struct) -> Ints:

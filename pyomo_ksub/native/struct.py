@@ -95,6 +95,12 @@ def address_of(struct: Struct) -> int:
     return struct.__dict__["_address"]
 
 
+def live(struct: Struct, name: str) -> Any:
+    """An integer field as a view of one item, which is several times quicker to read than the attribute."""
+    word = getattr(type(struct), name).word
+    return memoryview(struct.__dict__["_words"][word : word + 1])
+
+
 def type_of(struct: Struct) -> StructType:
     fields = struct.__dict__["_fields"]
     key = (type(struct).__name__, *fields.items())

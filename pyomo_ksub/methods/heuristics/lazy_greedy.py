@@ -13,6 +13,7 @@ from ...function import cuts
 from ...solvers.plain import solve_linear
 
 _HELPER_SECONDS = 5.0
+_REPORT_EVERY = 0.05  # seconds
 _MOST_MOVES = 2000
 _MOST_MOVE_WORK = 2e7  # moves times pairs, so that local search stays a small share on large ground sets
 
@@ -91,9 +92,9 @@ class Greedy:
 
     def _complete(self, chosen: Ints, ceiling: Floats, per_cost: bool, report: bool) -> Ints:
         """Add picks while they pay or a row needs them. `ceiling` holds upper bounds on the gains."""
-        model = self.model
+        model, clock, next_report = self.model, self.run.clock, 0.0
         while True:
-            slack = model.slack(chosen, self._growth(chosen))
+            slack = model.slack(chosen, 0.0 if self._on_x.all() else self._growth(chosen))
             fits = self._fitting(chosen, slack) & (ceiling > -np.inf)
             if (slack[~self._on_x] < 0).any():  # a value must be reached: buy gain cheaply
                 price = np.maximum(-model.linear, 0.0)
@@ -105,18 +106,19 @@ class Greedy:
             if pick is None:
                 return chosen
             chosen = np.append(chosen, pick)
-            if report:
+            if report and clock.elapsed >= next_report:  # so that a stop in between has something to show
                 self._offer(chosen)
+                next_report = clock.elapsed + _REPORT_EVERY * self.evaluator.batched
 
     def _best(
         self, chosen: Ints, fits: Flags, ceiling: Floats, slope: Floats | float, shift: Floats | float, floor: float
     ) -> int | None:
         """The fitting pair with the highest `slope * gain + shift` above `floor`, from few fresh gains."""
         pairs = np.flatnonzero(fits)
-        slope, shift = (np.broadcast_to(part, fits.shape)[pairs] for part in (slope, shift))
+        slope, shift = (p[pairs] if isinstance(p, np.ndarray) else np.full(len(pairs), p) for p in (slope, shift))
         stale = slope * ceiling[pairs] + shift
         evaluator, pick = self.evaluator, None
-        batch = 64 if evaluator.batched else 2 * evaluator.remote.pool.size if evaluator.remote else 1
+        batch = 32 if evaluator.batched else 2 * evaluator.remote.pool.size if evaluator.remote else 1
         while len(pairs):
             top = np.argpartition(stale, -min(batch, len(pairs)))[-batch:] if batch > 1 else np.array([stale.argmax()])
             top = top[stale[top] > floor]

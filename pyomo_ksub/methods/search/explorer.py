@@ -69,7 +69,7 @@ class Explorer:
 
     def __init__(self, plan: Any, evaluators: Sequence[Evaluator]) -> None:
         self.plan, self.evaluators = plan, evaluators
-        self.is_compiled = True
+        self.is_compiled, self._has_costly_gains = True, False
         self._states: list[Any] = []
         self._checks: list[Callable[[], None]] = []
         self._pace = 1
@@ -93,6 +93,7 @@ class Explorer:
             self.is_compiled = False
             return np.zeros(6, dtype=np.int64)
         self._states.append(state := function.guarded(kernel.new_state))
+        self._has_costly_gains |= kernel.costly and not kernel.relax
         if kernel.check:
             self._checks.append(partial(function.guarded, partial(kernel.check, state)))
         return function.guarded(lambda: link(kernel, state))

@@ -126,4 +126,4 @@ def build(source: Any, given: tuple[Any, ...], pairs: Ints, depth: int, checked:
             failed = state.failed[: state.failed_size]
             raise ValueError(f"it returned {checked(failed.copy())} at the pairs {failed.tolist()}")
 
-    return Kernel(new_state, add, remove, gains, check=check)
+    return Kernel(new_state, add, remove, gains, check=check, costly=True)

@@ -56,7 +56,7 @@ class FacilityLocation(BuiltIn):
             surplus.data = (surplus.data - self._best(chosen)[surplus.indices]).clip(min=0)
             return surplus.sum(axis=1)
         surplus -= self._best(chosen)
-        return surplus.clip(min=0, out=surplus).sum(axis=1)
+        return np.maximum(surplus, 0.0, out=surplus).sum(axis=1)
 
     def kernel(self, pairs: Ints, depth: int) -> "Kernel":
         from . import kernel

@@ -21,6 +21,7 @@ class Loads:
 
     def __init__(self, amounts: Any, weights: Floats, shape: int, caps: Floats | None = None) -> None:
         self.amounts, self.weights, self.shape = sparse.csr_array(amounts), weights, shape
+        self._dense = None if sparse.issparse(amounts) or 4 * self.amounts.nnz < amounts.size else amounts
         self.caps = np.zeros(len(weights)) if caps is None else caps
 
     def _rise(self, load: Floats, amount: Floats, caps: Floats) -> Floats:
@@ -40,12 +41,16 @@ class Loads:
         return np.repeat(np.arange(len(pairs)), lengths), self.amounts.indices[entries], self.amounts.data[entries]
 
     def _load(self, pairs: Ints) -> Floats:
+        if self._dense is not None:
+            return self._dense[pairs].sum(axis=0)
         return np.bincount(*self._rows(pairs)[1:], len(self.weights)).astype(float)
 
     def value(self, pairs: Ints) -> float:
         return float(self.weights @ self._rise(np.zeros(len(self.weights)), self._load(pairs), self.caps)) + 0.0
 
     def gains(self, chosen: Ints, candidates: Ints) -> Floats:
+        if self._dense is not None:
+            return self._rise(self._load(chosen), self._dense[candidates], self.caps) @ self.weights
         place, target, amount = self._rows(candidates)
         rises = self._rise(self._load(chosen)[target], amount, self.caps[target])
         return np.bincount(place, self.weights[target] * rises, len(candidates)).astype(float)

@@ -10,13 +10,14 @@ import numpy as np
 from ....basics.arrays import Flags, Floats, Ints
 from ....function.evaluator import Evaluator
 from ....native.compiler import bind
+from ....native.struct import live
 from ..explorer import NEEDS_GAINS, Explorer, Subtree
 from . import steps
 from .neighbourhood import Neighbourhoods
 from .plan import SinglePlan, new_worker
 from .tree import CLOSED
 
-_ANSWERING, _STEPS_TO_NEXT_QUESTION = 0.003, 64
+_ANSWERING, _STEPS_TO_NEXT_QUESTION = 0.01, 64
 _MOST_REACH = 2e7  # picks times pairs
 
 
@@ -40,7 +41,9 @@ class SingleExplorer(Explorer):
     def __init__(self, plan: SinglePlan, evaluators: Sequence[Evaluator]) -> None:
         super().__init__(plan, evaluators)
         kernel = self._link(0, plan.pairs, plan.depth)
-        self.worker = new_worker(plan, kernel, one_gain_at_a_time=not self.is_compiled and not evaluators[0].batched)
+        self.worker = new_worker(
+            plan, kernel, not self.is_compiled and not evaluators[0].batched, self._has_costly_gains
+        )
         self._pair_numbers = plan.pairs.tolist()
         self._neighbourhoods = Neighbourhoods(self._gains_at, self._search_near)
         self._load, self._advance = bind(steps.load, self.worker), bind(steps.advance, self.worker)
@@ -94,22 +97,22 @@ class SingleExplorer(Explorer):
 
     def _answer_one_by_one(self) -> None:
         """A cheap function is asked a million times, so this loop answers for a while with the least in between."""
-        evaluator, worker, advance, pairs = self.evaluators[0], self.worker, self._advance, self._pair_numbers
-        asked, out, picked = memoryview(worker.batch.pairs), memoryview(worker.batch.out), worker.tree.picked
-        gains, tree, stop = memoryview(worker.tree.gain), worker.tree, time.perf_counter() + _ANSWERING
+        worker, advance, pairs, clock = self.worker, self._advance, self._pair_numbers, time.perf_counter
+        asked, out, picked, gains = map(
+            memoryview, (worker.batch.pairs, worker.batch.out, worker.tree.picked, worker.tree.gain)
+        )
+        depth, nodes, stop = live(worker.tree, "depth"), live(worker, "nodes"), clock() + _ANSWERING
         while True:
-            depth, nodes = tree.depth, worker.nodes
-            base = evaluator.at([pairs[place] for place in picked[:depth].tolist()])
-            while True:
+            at_depth, at_node = depth[0], nodes[0]
+            gain = self.evaluators[0].single_gains([pairs[place] for place in picked[:at_depth]])
+            while depth[0] == at_depth and nodes[0] == at_node:
                 place = asked[0]
-                out[place] = base.gain(pairs[place], gains[depth, place])
-                if time.perf_counter() > stop:
+                out[place] = gain(pairs[place], gains[at_depth, place])
+                if clock() > stop:
                     advance(1)  # stores the answer, so that stopping now does not lose it
                     return
                 if advance(_STEPS_TO_NEXT_QUESTION) != NEEDS_GAINS:
                     return
-                if worker.nodes != nodes or tree.depth != depth:
-                    break
 
     def _open_subtrees(self) -> list[Picks]:
         tree, found = self.worker.tree, []

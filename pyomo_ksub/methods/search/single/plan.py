@@ -105,7 +105,7 @@ def _new_terms(plan: SinglePlan, rows: sparse.csr_array) -> Terms:
     )
 
 
-def new_worker(plan: SinglePlan, kernel: Ints, one_gain_at_a_time: bool) -> Worker:
+def new_worker(plan: SinglePlan, kernel: Ints, one_gain_at_a_time: bool, has_costly_gains: bool) -> Worker:
     model, size, levels = plan.model, len(plan.pairs), plan.depth + 1
     rows = model.rows[:, plan.pairs]
 
@@ -138,6 +138,7 @@ def new_worker(plan: SinglePlan, kernel: Ints, one_gain_at_a_time: bool) -> Work
         policy=new_policy(levels),
         batch=new_batch(size + 1),
         one_gain_at_a_time=one_gain_at_a_time,
+        has_costly_gains=has_costly_gains,
         path=by_depth(dtype=np.int64),
         best_picks=by_depth(dtype=np.int64),
     )

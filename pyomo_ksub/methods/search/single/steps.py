@@ -44,6 +44,7 @@ class Worker(Struct):
     policy: Policy
     batch: Batch
     one_gain_at_a_time: bool
+    has_costly_gains: bool
 
     # What the explorer sets.
     path: Ints  # the selection that `load` moves to
@@ -95,6 +96,17 @@ def _keep_one_needed(tree: Tree, rows: Rows, batch: Batch, tolerance: float) -> 
 
 
 @compiled
+def _keep_needed(tree: Tree, rows: Rows, batch: Batch, tolerance: float) -> None:
+    """All the gains that hold the bound up. With none fresh yet, any will do to branch on."""
+    kept = 0
+    for pair in batch.pairs[: batch.count]:
+        if rows.reduced[pair] >= -tolerance:
+            batch.pairs[kept], kept = pair, kept + 1
+    if kept or batch.count < tree.count[tree.depth]:
+        batch.count = kept
+
+
+@compiled
 def _wants_relaxation(worker: Worker) -> bool:
     tree = worker.tree
     if not tree.kernel[kernel.RELAX] or tree.terms.weight == 0.0 or is_near_leaves(worker.policy, tree.depth):
@@ -111,6 +123,8 @@ def _screen(worker: Worker) -> int:
     _list_stale(tree, batch)
     if worker.one_gain_at_a_time and batch.count:
         _keep_one_needed(tree, worker.rows, batch, worker.best.absolute_gap)
+    elif worker.has_costly_gains:
+        _keep_needed(tree, worker.rows, batch, worker.best.absolute_gap)
     if batch.count:
         return REFRESH
     if _wants_relaxation(worker):
