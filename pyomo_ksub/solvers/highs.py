@@ -23,6 +23,7 @@ _DEFAULTS = {
 }
 # Small MIPs inside a MIP, which take most of a master's time. Older releases lack these switches.
 _COSTLY_HEURISTICS = ("feasibility_jump", "rins", "rens", "root_reduced_cost")
+_WORTH_PRESOLVING = 200  # columns. Its presolve is the source of most wrong answers, and saves a small model nothing.
 _ENDINGS = {
     _Status.kOptimal: Ending.OPTIMAL,
     _Status.kInfeasible: Ending.INFEASIBLE,
@@ -46,7 +47,7 @@ class Highs(Solver):
         self._highs = highs = highspy.Highs()
         self._options, self._stop = settings.solver_options, False
         threads = {"threads": settings.threads} if settings.threads else {}
-        presolve = {"presolve": "off"} if settings.cautious else {}
+        presolve = {"presolve": "off"} if settings.cautious or len(model.lower) < _WORTH_PRESOLVING else {}
         apply_options("HiGHS", _DEFAULTS | threads | presolve | dict(self._options), self._set)
         self.own_seconds = float(self._options.get("time_limit", np.inf))
         for name in {f"mip_heuristic_run_{heuristic}" for heuristic in _COSTLY_HEURISTICS} - {*self._options}:

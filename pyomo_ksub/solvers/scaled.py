@@ -20,7 +20,7 @@ class Scaled:
         """`is_exact` marks the columns whose values we can check, so that rows on them alone can get a margin."""
         self._offset, self._scale, self._integer = offset, scale, model.integer
         lower, upper = self.scaled(model.lower), self.scaled(model.upper)
-        lower[lower < -1e15], upper[upper > 1e15] = -np.inf, np.inf
+        lower[lower < -_WIDEST], upper[upper > _WIDEST] = -np.inf, np.inf  # far bounds mislead solvers too
         entries = model.entries.with_values(model.entries.value * scale[model.entries.column])
         whole = whole_rows(entries, model.integer)
         divisor, tiny = _divisors(entries, model.integer, whole)

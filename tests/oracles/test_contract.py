@@ -136,7 +136,7 @@ def test_compact_models_equal_the_function(family):
 def test_clusters_bound_every_selection_and_close_in_on_one(picks):
     oracle, formula = formulas.long_entropy(np.random.default_rng(0), 7, 1)
     probe, candidates = Probe(oracle, np.arange(7)), np.setdiff1d(range(7), picks)
-    probe.state.wins[:] = 0, 1000
+    probe.state.choice[0] = 2
     for pick in picks:
         probe.call(protocol.ADD, pick)
     points = np.array(list(itertools.product([0, 1], repeat=len(candidates))))
@@ -147,7 +147,7 @@ def test_clusters_bound_every_selection_and_close_in_on_one(picks):
         (constant + points @ slopes - growth).min()
         for constant, slopes in (probe.ask(protocol.RELAX, candidates) for _ in range(150))
     ]
-    assert probe.state.by_clusters and not probe.state.by_links and 0 <= min(slack) < 0.03
+    assert probe.state.by_clusters and 0 <= min(slack) < 0.03
 
 
 def test_entropy_gains_in_light_and_heavy_classes():

@@ -78,6 +78,8 @@ class Formulation:
         if np.abs(values).max() > 10:  # eta's own bound may make such slopes needless
             entries = Entries(np.zeros(len(columns), int), columns, values, (1, len(model.lower)))
             values, (upper,) = shrunk_coefficients(entries, np.array([upper]), model.lower, model.upper, model.integer)
-        if np.abs(values).max() > 100 * _STEEPEST:  # no solver could hold it, and leaving a cut out is safe
+        if (
+            max(np.abs(values).max(), abs(upper)) > 100 * _STEEPEST
+        ):  # no solver could hold it, and leaving a cut out is safe
             return Row(columns[-1:], values[-1:], float(model.upper[block.eta]))
         return Row(columns, values, float(upper))

@@ -142,8 +142,11 @@ class Master:
     def _judge(self, outcome: Outcome) -> None:
         run, name = self._run, self._solver.name
         if outcome.ending is Ending.INFEASIBLE:
-            # With a solution in hand that the solver no longer sees, this says only that there is no better one.
-            if not (self._is_second_opinion if run.solution is None else self.separator.has_excluded_solutions):
+            # Once we have cut off solutions, this says only that there is no better one. Pruning by our bounds does
+            # so in any solve, and other exclusions are a sign of awkward numbers.
+            is_possible = run.solution is None or self.separator.has_excluded_solutions
+            is_expected = run.solution is not None and self.separator.discarded > -math.inf
+            if not (is_expected or (is_possible and self._is_second_opinion)):
                 raise Doubt(f"{name} calls the master problem infeasible")
             run.prove(self.separator.discarded)
         elif outcome.ending in (Ending.UNBOUNDED, Ending.TROUBLE):  # we have found that there is no ray

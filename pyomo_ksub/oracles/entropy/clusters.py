@@ -122,7 +122,10 @@ def add_class(state: Clusters, depth: int, members: Ints, batch: Batch) -> float
     """Adds one class's slopes to `batch.out`, and returns its part of the constant."""
     share, bins = _shares(state, depth), len(state.tally) // state.readings.shape[1]
     information = _tally(state, share, members, batch, bins) - _add_slopes(state, batch, bins)
-    for member in members:
+    evidence = 0.0
+    for pair in batch.pairs[: batch.count]:
+        evidence += batch.point[pair]
+    for member in members[: len(members) * (evidence > 1.5)]:  # with less, the clusters would merge for good
         _reassign(state, share, member, batch, bins)
     return information / state.total_weight + 1e-12
 

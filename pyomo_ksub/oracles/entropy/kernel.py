@@ -11,8 +11,8 @@ from .confusion import Confusion
 from .tallies import Tallies
 
 _FEW = 24  # a batch with a smaller share of the sensors is quicker one by one
-_LINKS, _CLUSTERS = 0, 1
-_WINS_NEEDED = 40
+_UNDECIDED, _LINKS, _CLUSTERS = range(3)
+_TRIAL_STEPS = 32
 _FEWEST_CLUSTERED, _MOST_CLUSTERED_BINS = 300, 16
 _CLUSTER_STIFFNESS = 0.2
 # The work of one step, against that of one observation in one gain.
@@ -36,9 +36,8 @@ class Classes(Struct):
     tallies: Tallies
     confusion: Confusion
     clusters: Clusters
-    wins: Floats  # of the two relaxations; all threads share it
-    rival_slope: Floats
-    by_links: bool = True
+    choice: Ints  # one number for which relaxation serves, which all threads share
+    saved_point: Floats
     by_clusters: bool = False
     entropy: float = 0.0
     prepared: int = 0  # the depth to which the relaxations' multipliers have been handed down
@@ -162,28 +161,6 @@ def relax_by_links(state: Classes, batch: Batch) -> float:
 
 
 @compiled
-def _uses(state: Classes, family: int) -> bool:
-    """Both relaxations run until one has been lower often enough. The other then rests."""
-    return state.wins[1 - family] < _WINS_NEEDED or state.wins[family] >= state.wins[1 - family]
-
-
-def focus(state: Classes, batch: Batch) -> None:
-    state.by_clusters = _uses(state, _CLUSTERS)
-    state.by_links = _uses(state, _LINKS) or not state.by_clusters  # another thread may be counting
-    for depth in range(state.prepared, state.depth if state.by_clusters else 0):
-        clusters.hand_down(state.clusters, depth, _members(state, depth))
-    _catch_up(state)
-    batch.cost = 0.0
-    if state.by_links:
-        focus_links(state, batch)
-    if state.by_clusters:
-        for pair in batch.pairs[: batch.count]:
-            batch.stiffness[pair] = max(batch.stiffness[pair] * state.by_links, _CLUSTER_STIFFNESS)
-        work = _MEMBER_WORK * len(_members(state, state.depth)) + _CLASS_WORK * state.count[state.depth]
-        batch.cost += batch.count * work / _gain_work(state)
-
-
-@compiled
 def _relax_by_clusters(state: Classes, batch: Batch) -> float:
     constant, first = 0.0, 0
     for pair in batch.pairs[: batch.count]:
@@ -195,30 +172,62 @@ def _relax_by_clusters(state: Classes, batch: Batch) -> float:
 
 
 @compiled
-def _at_point(batch: Batch) -> float:
+def _move_to_steepest(batch: Batch, picks: int, share: float) -> float:
+    """A step of Frank and Wolfe's method. It uses the slopes up, and returns the sum of the steepest."""
     total = 0.0
     for pair in batch.pairs[: batch.count]:
-        total += batch.out[pair] * batch.point[pair]
+        batch.point[pair] *= 1.0 - share
+    for _ in range(picks):
+        steepest = batch.pairs[0]
+        for pair in batch.pairs[: batch.count]:
+            steepest = pair if batch.out[pair] > batch.out[steepest] else steepest
+        total += batch.out[steepest]
+        batch.point[steepest], batch.out[steepest] = batch.point[steepest] + share, -np.inf
     return total
 
 
-def relax(state: Classes, batch: Batch) -> float:
-    rival, rival_value = 0.0, np.inf
-    if state.by_clusters:
-        rival = _relax_by_clusters(state, batch)
-        if not state.by_links:
-            return rival
-        rival_value = rival + _at_point(batch)
-        for pair in batch.pairs[: batch.count]:
-            state.rival_slope[pair] = batch.out[pair]
-    constant = relax_by_links(state, batch)
-    winner = _LINKS if constant + _at_point(batch) <= rival_value else _CLUSTERS
-    state.wins[winner] += state.by_clusters
-    if winner == _LINKS:
-        return constant
+@compiled
+def _trial(state: Classes, batch: Batch, by_clusters: bool) -> float:
+    """The bound that one relaxation soon reaches, if only the number of picks were limited."""
+    picks, bound = min(len(state.picked) - 1 - state.depth, batch.count), np.inf
     for pair in batch.pairs[: batch.count]:
-        batch.out[pair] = state.rival_slope[pair]
-    return rival
+        batch.point[pair] = picks / batch.count
+    for step in range(_TRIAL_STEPS):
+        if step % 8 == 0 and not by_clusters:
+            focus_links(state, batch)
+        constant = _relax_by_clusters(state, batch) if by_clusters else relax_by_links(state, batch)
+        bound = min(bound, constant + _move_to_steepest(batch, picks, 2.0 / (step + 4)))
+    return bound
+
+
+@compiled
+def _choose_relaxation(state: Classes, batch: Batch) -> None:
+    for pair in batch.pairs[: batch.count]:
+        state.saved_point[pair] = batch.point[pair]
+    has_clusters_won = _trial(state, batch, np.bool_(True)) < _trial(state, batch, np.bool_(False))
+    state.choice[0] = _CLUSTERS if has_clusters_won else _LINKS
+    for pair in batch.pairs[: batch.count]:
+        batch.point[pair] = state.saved_point[pair]
+
+
+def focus(state: Classes, batch: Batch) -> None:
+    for depth in range(state.prepared, state.depth if state.choice[0] != _LINKS else 0):
+        clusters.hand_down(state.clusters, depth, _members(state, depth))
+    if state.choice[0] == _UNDECIDED and batch.count:
+        _choose_relaxation(state, batch)
+    state.by_clusters = state.choice[0] == _CLUSTERS
+    if not state.by_clusters:
+        focus_links(state, batch)
+        return
+    _catch_up(state)
+    for pair in batch.pairs[: batch.count]:
+        batch.stiffness[pair] = _CLUSTER_STIFFNESS
+    work = _MEMBER_WORK * len(_members(state, state.depth)) + _CLASS_WORK * state.count[state.depth]
+    batch.cost = batch.count * work / _gain_work(state)
+
+
+def relax(state: Classes, batch: Batch) -> float:
+    return _relax_by_clusters(state, batch) if state.by_clusters else relax_by_links(state, batch)
 
 
 def build(readings: Ints, weight: Ints, sensor: Ints, depth: int, relaxed: bool) -> Kernel:
@@ -227,7 +236,7 @@ def build(readings: Ints, weight: Ints, sensor: Ints, depth: int, relaxed: bool)
     codes = np.ascontiguousarray(readings.T, dtype=np.uint32)
     counts = np.arange(total + 1)
     information = xlogy(counts, counts) / total
-    weight, wins = weight.astype(np.uint32), np.zeros(2)
+    weight, choice = weight.astype(np.uint32), np.full(1, _UNDECIDED)
     tables = tallies.tally_tables(readings, weight, information)
     links = confusion.find_links(readings[:, sensor], depth) if relaxed else confusion.NO_LINKS
     is_clustered = relaxed and distinct >= _FEWEST_CLUSTERED and bins <= _MOST_CLUSTERED_BINS and len(sensor) > 0
@@ -250,8 +259,8 @@ def build(readings: Ints, weight: Ints, sensor: Ints, depth: int, relaxed: bool)
             tallies=tallies.new_tallies(tables, len(sensor)),
             confusion=confusion.new_confusion(links, weight, depth),
             clusters=clusters.new_clusters(by_pair, weight, shares, depth),
-            wins=wins,
-            rival_slope=np.zeros(len(sensor)),
+            choice=choice,
+            saved_point=np.zeros(len(sensor)),
         )
         state.members[0], state.ends[0, 0] = np.arange(distinct), distinct
         return state

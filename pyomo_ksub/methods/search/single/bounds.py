@@ -62,8 +62,8 @@ def _linearize_value_rows(tree: Tree, rows: Rows) -> None:
 
 
 @compiled
-def bound_by_gains(tree: Tree, rows: Rows, best: Best) -> float:
-    """Diminishing returns: whatever joins S adds at most the sum of its gains at S."""
+def drop_unfit(tree: Tree, rows: Rows) -> None:
+    """Remove the candidates that break a row or have nothing to give, and leave the others' gains as slopes."""
     clear_slopes(rows)
     for pair in candidates_of(tree):
         gain = net_gain(tree, pair)
@@ -74,4 +74,10 @@ def bound_by_gains(tree: Tree, rows: Rows, best: Best) -> float:
         _keep_present(tree, rows)
     else:
         tree.count[tree.depth] = 0
+
+
+@compiled
+def bound_by_gains(tree: Tree, rows: Rows, best: Best) -> float:
+    """Diminishing returns: whatever joins S adds at most the sum of its gains at S."""
+    drop_unfit(tree, rows)
     return apply_slopes(tree, rows, best, 0.0, tree.price[tree.depth]) if tree.count[tree.depth] else ABSENT

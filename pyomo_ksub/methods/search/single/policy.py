@@ -12,7 +12,7 @@ from ....native import Struct, compiled
 _LEAST_PICKS = 4  # with fewer to go, the relaxation never pays
 _SHALLOW_SUBTREE = 7  # levels; this close to the leaves, the search starts by expecting gains to suffice
 _MEMORY = 0.995
-_LEAST_WIN_RATE = 0.2
+_LEAST_WIN_RATE = 0.45
 _LEAST_QUICK_RATE = 0.6
 _TRIAL_EVERY = 8
 

@@ -30,6 +30,9 @@ class Rows(Struct):
     element: Ints
     element_start: Ints
     reduced: Floats
+    live_start: Ints  # the candidates' entries
+    live_pair: Ints
+    live_coefficient: Floats
     dense: Floats  # one row at a time, by pair; zero between uses
     break_price: Floats
     break_weight: Floats
@@ -112,22 +115,24 @@ def _add_breaks(rows: Rows, element: int, count: int) -> tuple[float, int]:
 @compiled
 def _reprice(rows: Rows, row: int, price: float, slack: float) -> float:
     """Replace one row's price, in the reduced slopes too, by the best one given the others."""
-    first, last = rows.start[row], rows.start[row + 1]
+    first, last = rows.live_start[row], rows.live_start[row + 1]
+    if first == last and slack >= 0.0:
+        return 0.0
     for entry in range(first, last):
-        rows.dense[rows.pair[entry]] = rows.coefficient[entry]
-        rows.reduced[rows.pair[entry]] += price * rows.coefficient[entry]
+        rows.dense[rows.live_pair[entry]] = rows.live_coefficient[entry]
+        rows.reduced[rows.live_pair[entry]] += price * rows.live_coefficient[entry]
     excess, count, previous = -slack, 0, -1
     for entry in range(first, last):
-        pair = rows.pair[entry]
-        matters = rows.reduced[pair] > (0.0 if rows.coefficient[entry] >= 0.0 else ABSENT)
+        pair = rows.live_pair[entry]
+        matters = rows.reduced[pair] > (0.0 if rows.live_coefficient[entry] >= 0.0 else ABSENT)
         if matters and rows.element[pair] != previous:
             previous = rows.element[pair]
             weight, count = _add_breaks(rows, previous, count)
             excess += weight
     price = price_that_sheds(rows.break_price, rows.break_weight, count, excess) if excess >= 0.0 else 0.0
     for entry in range(first, last):
-        rows.dense[rows.pair[entry]] = 0.0
-        rows.reduced[rows.pair[entry]] -= price * rows.coefficient[entry]
+        rows.dense[rows.live_pair[entry]] = 0.0
+        rows.reduced[rows.live_pair[entry]] -= price * rows.live_coefficient[entry]
     return price
 
 
@@ -144,6 +149,14 @@ def _reprice_jointly(rows: Rows, prices: Floats, slack: Floats) -> None:
 
 
 @compiled
+def _has_rival_budgets(rows: Rows) -> bool:
+    live = 0
+    for row in rows.joint:
+        live += rows.live_start[row + 1] > rows.live_start[row]
+    return live > 1
+
+
+@compiled
 def element_best(rows: Rows, element: int) -> float:
     best = 0.0
     for pair in range(rows.element_start[element], rows.element_start[element + 1]):
@@ -152,22 +165,27 @@ def element_best(rows: Rows, element: int) -> float:
 
 
 @compiled
-def charge(rows: Rows, prices: Floats) -> None:
-    """Turn the slopes in `rows.reduced` into reduced slopes."""
-    for row in range(rows.count):
-        if prices[row] != 0.0:
-            for entry in range(rows.start[row], rows.start[row + 1]):
-                rows.reduced[rows.pair[entry]] -= prices[row] * rows.coefficient[entry]
+def _charge(rows: Rows, prices: Floats) -> None:
+    """List the candidates' entries, since most pairs are absent deep in the tree, and reduce their slopes."""
+    filled = np.uint32(0)
+    for row in range(rows.count + 1):
+        first = filled
+        for entry in range(rows.start[row], rows.start[row + 1]):
+            rows.live_pair[filled], rows.live_coefficient[filled] = rows.pair[entry], rows.coefficient[entry]
+            filled = np.uint32(filled + (rows.reduced[rows.pair[entry]] != ABSENT))
+        rows.live_start[row + 1] = filled
+        for entry in range(first, filled if row < rows.count else first):
+            rows.reduced[rows.live_pair[entry]] -= prices[row] * rows.live_coefficient[entry]
 
 
 @compiled
 def set_prices(rows: Rows, prices: Floats, slack: Floats, candidates: Ints) -> float:
     """Improve the prices and return the bound. `rows.reduced` holds slopes before, reduced slopes after."""
-    charge(rows, prices)
+    _charge(rows, prices)
     magnitude = 0.0
     for price in prices:
         magnitude += price
-    if len(rows.joint):
+    if _has_rival_budgets(rows):
         _reprice_jointly(rows, prices, slack)
     bound = 0.0
     for row in range(rows.count):

@@ -7,7 +7,7 @@ from ....native import Batch, Struct, compiled, kernel
 from ....native.compiler import call
 from ..best import Best, set_best
 from ..explorer import FINISHED, NEEDS_GAINS, PAUSED, WOULD_BRANCH
-from .bounds import bound_by_gains, is_settled
+from .bounds import bound_by_gains, drop_unfit, is_settled
 from .policy import Policy, is_near_leaves, on_closing, on_entering, on_relaxed, should_relax
 from .relaxation import Relaxation, importance, relax_round
 from .rows import Rows
@@ -134,6 +134,14 @@ def _screen(worker: Worker) -> int:
 
 
 @compiled
+def _list_for_refresh(worker: Worker) -> int:
+    """The parent has just priced these same gains, so cheap ones are brought up to date at once."""
+    drop_unfit(worker.tree, worker.rows)
+    _list_stale(worker.tree, worker.batch)
+    return REFRESH if worker.batch.count else CLOSED
+
+
+@compiled
 def _refresh(tree: Tree, batch: Batch) -> None:
     if tree.kernel[kernel.STATE]:
         call(tree.kernel[kernel.GAINS], tree.kernel[kernel.STATE], batch)
@@ -219,7 +227,9 @@ def advance(worker: Worker, steps: int) -> int:
         stage = tree.stage[depth]
         if stage == ENTER:
             on_entering(policy, depth)
-        if stage <= SCREEN:
+        if stage == ENTER and depth > tree.top and tree.kernel[kernel.STATE] and not worker.has_costly_gains:
+            tree.stage[depth] = _list_for_refresh(worker)
+        elif stage <= SCREEN:
             tree.stage[depth] = _screen(worker)
             if tree.stage[depth] == REFRESH and not tree.kernel[kernel.STATE]:
                 return NEEDS_GAINS
