@@ -14,7 +14,7 @@ _FEW = 24  # a batch with a smaller share of the sensors is quicker one by one
 _UNDECIDED, _LINKS, _CLUSTERS = range(3)
 _TRIAL_STEPS = 32
 _FEWEST_CLUSTERED, _MOST_CLUSTERED_BINS = 300, 16
-_CLUSTER_STIFFNESS = 0.2
+_CLUSTER_STIFFNESS = 3.0
 # The work of one step, against that of one observation in one gain.
 _LINK_WORK, _MEMBER_WORK, _CLASS_WORK = 200.0, 40.0, 6000.0
 
