@@ -84,7 +84,7 @@ class Entries:
         row, column = (np.cumsum(rows) - 1)[self.row[kept]], (np.cumsum(columns) - 1)[self.column[kept]]
         return Entries(row, column, self.value[kept], (int(rows.sum()), int(columns.sum())))
 
-    def row_sums(self, amounts: Floats | Flags) -> Floats:
+    def row_sums(self, amounts: Floats | Ints | Flags) -> Floats:
         return np.bincount(self.row, amounts, self.shape[0]).astype(float)
 
     def column_sums(self, amounts: Floats | Flags) -> Floats:

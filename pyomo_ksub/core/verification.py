@@ -24,8 +24,8 @@ def require_solvable_numbers(problem: Problem, units: Units) -> None:
     )
     for row in np.flatnonzero((largest >= _HUGE) & (largest >= _WIDEST * smallest))[:1]:
         raise ModelError(
-            f"the terms of {problem.row_names[row]} range from {smallest[row]:.3g} to {largest[row]:.3g} in size, which "
-            "is too wide to solve reliably in double precision. Use a smaller big M, or other units."
+            f"the terms of {problem.row_names[row]} range from {smallest[row]:.3g} to {largest[row]:.3g} in size, "
+            "which is too wide to solve reliably in double precision. Use a smaller big M, or other units."
         )
 
 

@@ -60,9 +60,8 @@ class Completion:
 
     def _solve(self, entries: Entries, columns: Flags, room: Floats, leeway: Floats) -> Floats | None:
         linear, offset = self._problem.linear, self._rows.offset[columns]
-        cost, lower, upper, integer = (
-            a[columns] for a in (linear.objective, linear.lower, linear.upper, linear.integer)
-        )
+        cost, integer = linear.objective[columns], linear.integer[columns]
+        lower, upper = linear.lower[columns], linear.upper[columns]
         if len(entries.row) == len(room):
             return _one_by_one(entries, room, leeway, cost, lower, upper, integer)
         sides = np.full(len(room), -np.inf), room - entries.times(offset), leeway

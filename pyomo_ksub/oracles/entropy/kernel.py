@@ -187,7 +187,7 @@ def _move_to_steepest(batch: Batch, picks: int, share: float) -> float:
 
 
 @compiled
-def _trial(state: Classes, batch: Batch, by_clusters: bool) -> float:
+def _trial(state: Classes, batch: Batch, by_clusters: np.bool_) -> float:
     """The bound that one relaxation soon reaches, if only the number of picks were limited."""
     picks, bound = min(len(state.picked) - 1 - state.depth, batch.count), np.inf
     for pair in batch.pairs[: batch.count]:

@@ -10,6 +10,7 @@ from scipy import sparse
 
 from ...basics.arrays import Flags, Floats, Ints, longest_rows
 from ...native import Batch, Kernel, Struct, compiled
+from ...native.vectors import scatter
 
 _MOST_STORED = 4_000_000  # levels over all depths; deeper nodes share the last row
 _RATE, _LEAST_REACH, _STIFFNESS = 0.3, 0.05, 3.0
@@ -60,12 +61,8 @@ def add(state: Served, pair: int) -> None:
 
 def remove(state: Served, pair: int) -> None:
     state.depth -= 1
-    customers, saved = (
-        state.customer[state.start[pair] : state.start[pair + 1]],
-        state.undo_best[state.undo_start[state.depth] :],
-    )
-    for place in range(len(customers)):
-        state.best[customers[place]] = saved[place]
+    saved = state.undo_best[state.undo_start[state.depth] :]
+    scatter(state.best, state.customer[state.start[pair] : state.start[pair + 1]], saved)
 
 
 def gains(state: Served, batch: Batch) -> None:

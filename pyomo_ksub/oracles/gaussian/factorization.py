@@ -13,6 +13,7 @@ import numpy as np
 
 from ...basics.arrays import Floats
 from ...native import Struct, compiled
+from ...native.vectors import add_multiple, dot
 
 _BOLDNESS = 0.9  # how much of the way to the estimated least eigenvalue the shift goes
 _SAFETY = 1e-10
@@ -32,20 +33,6 @@ class Factorization(Struct):
     probe: Floats  # tends to the least eigenvector
     shift: float = 0.0
     size: int = 0
-
-
-@compiled
-def dot(one: Floats, other: Floats, count: int) -> float:
-    total = 0.0
-    for place in range(count):
-        total += one[place] * other[place]
-    return total
-
-
-@compiled
-def add_multiple(total: Floats, factor: float, terms: Floats, count: int) -> None:
-    for place in range(count):
-        total[place] += factor * terms[place]
 
 
 @compiled

@@ -4,7 +4,8 @@ import numpy as np
 
 from ...basics.arrays import Floats, Ints
 from ...native import Batch, Kernel, Struct, compiled
-from .factorization import Factorization, add_multiple, linear_bound, new_factorization, prepare
+from ...native.vectors import add_multiple
+from .factorization import Factorization, linear_bound, new_factorization, prepare
 
 _MOST_RELAXED = 700  # columns; the relaxation's cost is cubic
 _MOST_STORED = 4_000_000

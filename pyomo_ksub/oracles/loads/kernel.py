@@ -10,6 +10,7 @@ from scipy import sparse
 
 from ...basics.arrays import Floats, Ints, longest_rows
 from ...native import Batch, Kernel, Struct, compiled
+from ...native.vectors import scatter
 from .shapes import CAPPED, LOG1P, REACHED, SQRT
 
 _MOST_STORED = 4_000_000  # multipliers over all depths; deeper nodes share the last row
@@ -75,12 +76,8 @@ def add(state: Loaded, pair: int) -> None:
 
 def remove(state: Loaded, pair: int) -> None:
     state.depth -= 1
-    targets, saved = (
-        state.target[state.start[pair] : state.start[pair + 1]],
-        state.undo_load[state.undo_start[state.depth] :],
-    )
-    for place in range(len(targets)):
-        state.load[targets[place]] = saved[place]
+    saved = state.undo_load[state.undo_start[state.depth] :]
+    scatter(state.load, state.target[state.start[pair] : state.start[pair + 1]], saved)
 
 
 def gains(state: Loaded, batch: Batch) -> None:

@@ -9,6 +9,7 @@ from scipy import sparse
 
 from ...basics.arrays import Floats, Ints, longest_rows
 from ...native import Batch, Kernel, Struct
+from ...native.vectors import scatter
 
 _MOST_DENSE = 2500  # pairs; beyond that an eigenvalue costs too much, and each row's sum serves as its D
 
@@ -36,12 +37,8 @@ def add(state: Overlapping, pair: int) -> None:
 
 def remove(state: Overlapping, pair: int) -> None:
     state.depth -= 1
-    others, saved = (
-        state.other[state.start[pair] : state.start[pair + 1]],
-        state.undo_gain[state.undo_start[state.depth] :],
-    )
-    for place in range(len(others)):
-        state.gain[others[place]] = saved[place]
+    saved = state.undo_gain[state.undo_start[state.depth] :]
+    scatter(state.gain, state.other[state.start[pair] : state.start[pair + 1]], saved)
 
 
 def gains(state: Overlapping, batch: Batch) -> None:

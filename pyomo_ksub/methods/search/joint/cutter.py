@@ -77,13 +77,14 @@ class Cutter(JointSearch):
         explorer, branched = self.explorer, self.explorer.plan.is_branched
         box = replace(self._latest, bound=math.inf, lower=lower[branched], upper=upper[branched])
         explorer.raise_best(self.run.best)
-        left = explorer.explore(box, lambda: self.run.clock.check() or False, rounds=1)
+        left = explorer.explore(box, lambda: not self.run.clock.remaining, rounds=1)
         self._learn(explorer.report(), math.inf)
+        self.run.clock.check()
         if not left:
             return None
         self._latest, tree = left[0], explorer.worker.tree
-        bounds = (np.where(branched, ours[0], theirs) for ours, theirs in ((tree.lower, lower), (tree.upper, upper)))
-        return Tightened(self._cuts(with_gains=True), *bounds, explorer.worker.chosen)  # type: ignore[call-arg]
+        lower, upper = np.where(branched, tree.lower[0], lower), np.where(branched, tree.upper[0], upper)
+        return Tightened(self._cuts(with_gains=True), lower, upper, explorer.worker.chosen)
 
     def _cuts(self, with_gains: bool) -> list[tuple[int, Cut]]:
         tree, functions, plan, found = self.explorer.worker.tree, self.explorer.worker.functions, self.explorer.plan, []

@@ -10,6 +10,7 @@ from ....basics.arrays import Floats
 from ....core.run import Clock
 from ....function.evaluator import Evaluator
 from ....native.compiler import bind
+from ....native.kernel import STATE
 from ....solvers.completion import Completion
 from ..explorer import NEEDS_GAINS, Explorer, Subtree
 from . import steps
@@ -35,7 +36,9 @@ class JointExplorer(Explorer):
     def __init__(self, plan: JointPlan, evaluators: Sequence[Evaluator]) -> None:
         super().__init__(plan, evaluators)
         kernels = np.array([self._link(f, pairs, int(plan.capacity[f])) for f, pairs in enumerate(plan.pairs)])
-        self.worker = new_worker(plan, kernels, ~kernels.any(axis=1) & [not e.batched for e in evaluators])
+        self.worker = new_worker(
+            plan, kernels, (kernels[:, STATE] == 0) & np.array([not e.batched for e in evaluators])
+        )
         self._advance = bind(steps.advance, self.worker)
         self._completion = Completion(plan.problem, plan.rows, Clock(None))
         self._branched, self._lower, self._upper = plan.is_branched, plan.lower, plan.upper

@@ -84,13 +84,21 @@ def take_picks(functions: Functions, tree: Tree, batch: Batch) -> int:
 
 
 @compiled
-def list_free(functions: Functions, function: int, tree: Tree, batch: Batch, only_stale: bool) -> int:
+def list_free(functions: Functions, function: int, tree: Tree, batch: Batch) -> int:
     depth, count = tree.depth, 0
     for slot in slots_of(functions, function):
-        column = functions.column[slot]
-        is_wanted = not only_stale or tree.gain_size[depth, slot] != functions.size[function]
-        batch.pairs[count] = slot - functions.first[function]
-        count += is_wanted and tree.lower[depth, column] < tree.upper[depth, column]
+        batch.pairs[count], column = slot - functions.first[function], functions.column[slot]
+        count += tree.lower[depth, column] < tree.upper[depth, column]
+    batch.count = count
+    return count
+
+
+@compiled
+def list_stale(functions: Functions, function: int, tree: Tree, batch: Batch) -> int:
+    count = 0
+    for pair in batch.pairs[: list_free(functions, function, tree, batch)]:
+        batch.pairs[count] = pair
+        count += tree.gain_size[tree.depth, functions.first[function] + pair] != functions.size[function]
     batch.count = count
     return count
 

@@ -125,7 +125,7 @@ def _new_functions(plan: JointPlan, kernels: Ints, is_lazy: Flags) -> Functions:
 def _new_tree(plan: JointPlan, slots: int) -> Tree:
     (rows, columns), functions = plan.entries.shape, len(plan.pairs)
     # A path that is longer than the stack is handed back, and entered again at its top.
-    wanted = 2 + int(plan.capacity.sum()) + 4 * np.count_nonzero(plan.is_branched & plan.problem.is_own)
+    wanted = 2 + int(plan.capacity.sum()) + 4 * int((plan.is_branched & plan.problem.is_own).sum())
     levels = min(wanted, max(_STACK_CELLS // (columns + slots + rows), 4))
     return Tree(
         stage=np.zeros(levels, np.int64),

@@ -4,22 +4,17 @@ The kernels answer a fractional point with linear bounds on their functions. Wit
 point moves up the objective and is projected back on the rows. The prices of that projection weigh the functions.
 """
 
-import numpy as np
-
 from ....basics.arrays import Flags, Floats, Ints
 from ....native import Batch, Struct, compiled
 from ....native.compiler import call, call_for_float
 from ....native.kernel import FOCUS, RELAX, STATE
+from ..stepping import AVERAGED, STEPS, STIFFNESS_FLOOR, ZIGZAG, next_boldness
 from .functions import Functions, list_free, slots_of, value_of
 from .tree import Model, Tree
 
 # These affect speed only.
-_STEPS, _AVERAGED = 8, 4
-_STIFFNESS_FLOOR = 0.1
 _LEAST_WEIGHT = 0.2  # of the mean, for a function that no row presses on just now
 _OWN_STEP = 0.3  # of the step of a typical pair
-_ZIGZAG, _TOO_MANY_REVERSALS = 0.2, 3
-_SLOWER, _FASTER, _MOST_BOLDNESS = 0.7, 1.1, 3.0
 
 
 class Relaxation(Struct):
@@ -81,7 +76,7 @@ def _focus(space: Relaxation, functions: Functions, function: int, tree: Tree, b
         call(kernel[FOCUS], kernel[STATE], batch)
     for pair in batch.pairs[:count]:
         stiffness = batch.stiffness[pair] / functions.unit[function]
-        floor += (_STIFFNESS_FLOOR * stiffness + share * abs(space.slope[first + pair])) / count
+        floor += (STIFFNESS_FLOOR * stiffness + share * abs(space.slope[first + pair])) / count
     for pair in batch.pairs[:count]:
         stiffness = batch.stiffness[pair] / functions.unit[function] + floor
         space.step[functions.column[first + pair]] += space.weight[function] * stiffness
@@ -172,7 +167,7 @@ def _move_point(space: Relaxation, model: Model, functions: Functions, tree: Tre
     for column in range(len(point)):
         if space.step[column] > 0.0:
             move = min(max(space.trial[column], lower[column]), upper[column]) - point[column]
-            agreement += move * (space.last_move[column] + _ZIGZAG * move) / space.step[column]
+            agreement += move * (space.last_move[column] + ZIGZAG * move) / space.step[column]
             point[column] += move
             space.ahead[column], space.last_move[column] = point[column] + move, move  # keeps the sides from circling
     return agreement
@@ -198,19 +193,17 @@ def relax_round(space: Relaxation, model: Model, functions: Functions, tree: Tre
         space.ahead[column], space.step[column], space.last_move[column] = point[column], 0.0, 0.0
     _weigh(space, model, functions, tree.pull[tree.depth])
     for function in range(len(space.weight)):
-        list_free(functions, function, tree, batch, np.bool_(False))
+        list_free(functions, function, tree, batch)
         _focus(space, functions, function, tree, batch)
     _set_steps(space, model, functions, tree)
-    for step in range(_STEPS):
+    for step in range(STEPS):
         for function in range(len(space.weight)):
             if space.is_wanted[function]:
-                list_free(functions, function, tree, batch, np.bool_(False))
+                list_free(functions, function, tree, batch)
                 _ask(space, functions, function, tree, batch)
-                if step >= _STEPS - _AVERAGED:
-                    _add_to_mean(space, functions, function, tree, step - _STEPS + _AVERAGED)
+                if step >= STEPS - AVERAGED:
+                    _add_to_mean(space, functions, function, tree, step - STEPS + AVERAGED)
         if not space.is_frozen:
             _replace_etas(space, model, functions)
             reversals += _move_point(space, model, functions, tree, 2 if step == 0 else 1) < 0.0
-    # Steps that are too long show as a zigzag. They are kept just short of that.
-    factor = _SLOWER if reversals >= _TOO_MANY_REVERSALS else _FASTER
-    space.boldness = min(max(space.boldness * factor, 0.01), _MOST_BOLDNESS)
+    space.boldness = next_boldness(space.boldness, reversals)

@@ -27,7 +27,7 @@ def plan_for(run: Run, more: sparse.csr_array, more_limit: Floats, charge: Float
     problem, units = run.problem, run.units
     entries, limit = scaled_rows(run, more, more_limit)
     lower, upper = ((side - units.offset) / units.scale for side in (problem.linear.lower, problem.linear.upper))
-    pairs = [np.flatnonzero(upper[block.x] > 0) for block in problem.blocks]
+    pairs: list[Ints] = [np.flatnonzero(upper[block.x] > 0) for block in problem.blocks]
     capacity = np.array([most_picks(entries, limit, lower, upper, b.x, b.function.k) for b in problem.blocks])
     first_gains = [evaluator.first_gains[own] for evaluator, own in zip(run.evaluators, pairs, strict=True)]
     bare = replace(problem, blocks=tuple(replace(block, function=None) for block in problem.blocks), row_names=())  # type: ignore[arg-type]

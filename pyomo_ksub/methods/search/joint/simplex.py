@@ -9,6 +9,7 @@ import numpy as np
 
 from ....basics.arrays import Floats, Ints
 from ....native import Struct, compiled
+from ....native.vectors import add_multiple, dot
 from ..quickselect import price_that_sheds
 from .program import FAR, Program
 
@@ -69,10 +70,7 @@ def _find_solution(simplex: Simplex, program: Program) -> None:
                 level[position] = upper if reduced > 0.0 else lower
             simplex.solution[column] = level[position]
     for line in range(simplex.lines):
-        terms, total = simplex.dictionary[line], 0.0
-        for position in range(len(level)):
-            total += terms[position] * level[position]
-        simplex.solution[simplex.basic[line]] = total
+        simplex.solution[simplex.basic[line]] = dot(simplex.dictionary[line], level, len(level))
 
 
 @compiled
@@ -95,25 +93,19 @@ def _most_violated(simplex: Simplex, program: Program) -> int:
 
 
 @compiled
-def _add_multiple(total: Floats, factor: float, terms: Floats, count: int) -> None:
-    for position in range(count):
-        total[position] += factor * terms[position]
-
-
-@compiled
 def _express(simplex: Simplex, program: Program, variable: int) -> None:
     """Write a variable in terms of the positions."""
     count, direct = program.columns, simplex.weights
     for position in range(count):
         simplex.leaving[position] = direct[position] = 0.0
     if variable < count:
-        _add_multiple(simplex.leaving, 1.0, simplex.dictionary[simplex.line_of[variable]], count)
+        add_multiple(simplex.leaving, 1.0, simplex.dictionary[simplex.line_of[variable]], count)
         return
     for entry in range(program.start[variable - count], program.start[variable - count + 1]):
         column, value = program.column[entry], program.value[entry]
         direct[column] = value
         if simplex.line_of[column] != NOTHING:
-            _add_multiple(simplex.leaving, value, simplex.dictionary[simplex.line_of[column]], count)
+            add_multiple(simplex.leaving, value, simplex.dictionary[simplex.line_of[column]], count)
     for position in range(count):
         if simplex.held[position] < count:
             simplex.leaving[position] += direct[simplex.held[position]]
@@ -157,7 +149,7 @@ def _entering(simplex: Simplex, program: Program) -> int:
 def _eliminate(terms: Floats, position: int, entering: Floats, count: int) -> None:
     factor, terms[position] = terms[position], 0.0
     if factor != 0.0:
-        _add_multiple(terms, factor, entering, count)
+        add_multiple(terms, factor, entering, count)
 
 
 @compiled

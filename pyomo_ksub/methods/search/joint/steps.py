@@ -5,15 +5,25 @@ import numpy as np
 from ....native import Batch, Struct, compiled, kernel
 from ..best import Best, prunes, set_best
 from ..explorer import FINISHED, NEEDS_COMPLETION, NEEDS_GAINS, PAUSED, WOULD_BRANCH
+from ..stepping import MOST_ROUNDS, PATIENCE
 from .bounds import fix_hopeless, program_bound
 from .branching import Branching, choose, is_unsettled, rank_at_hand, split_point
-from .functions import ALL_TAKEN, TOO_MANY, Functions, list_free, refresh, release_picks, slots_of, take_picks
+from .functions import (
+    ALL_TAKEN,
+    TOO_MANY,
+    Functions,
+    list_free,
+    list_stale,
+    refresh,
+    release_picks,
+    slots_of,
+    take_picks,
+)
 from .program import Program, write_program
 from .relaxation import Relaxation, relax_round
 from .simplex import Simplex
 from .tree import BOUND, BRANCH, CLOSED, PROPAGATE, RELAX, SYNC, Model, Tree, branch_on, propagate
 
-_PATIENCE, _MOST_ROUNDS = 2.0, 10
 _FEWEST_PICKS = 3.5
 _MOST_WORK = 10_000_000
 NOBODY = -1
@@ -68,7 +78,7 @@ def _sync(worker: Worker) -> int:
         _get_gains(worker, function)
     for function in range(len(functions.size)):
         is_eager = worker.asked == NOBODY and not functions.is_lazy[function]
-        if is_eager and list_free(functions, function, worker.tree, worker.batch, np.bool_(True)):
+        if is_eager and list_stale(functions, function, worker.tree, worker.batch):
             _get_gains(worker, function)
     return BOUND if worker.asked == NOBODY else SYNC
 
@@ -78,7 +88,7 @@ def _ask_for_needed_gains(worker: Worker) -> None:
     """Of a costly function, only the stale gains that hold the bound up are worth a call."""
     functions, batch = worker.functions, worker.batch
     for function in range(len(functions.size)):
-        if functions.is_lazy[function] and list_free(functions, function, worker.tree, batch, np.bool_(True)):
+        if functions.is_lazy[function] and list_stale(functions, function, worker.tree, batch):
             count = 0
             for pair in batch.pairs[: batch.count]:
                 batch.pairs[count] = pair
@@ -123,7 +133,7 @@ def _choose_relaxed(worker: Worker) -> bool:
             and (picks > _FEWEST_PICKS or worker.only_relaxes)
             and not is_waiting
         )
-        is_wanted &= list_free(functions, function, tree, worker.batch, np.bool_(False)) > 0
+        is_wanted &= list_free(functions, function, tree, worker.batch) > 0
         space.is_wanted[function], space.is_waiting[function] = is_wanted, is_waiting
         is_any |= is_wanted
     return is_any
@@ -141,7 +151,7 @@ def _wants_round(worker: Worker, bound: float) -> bool:
     if worker.only_relaxes:
         return False
     progress, worker.relaxed_bound = worker.relaxed_bound - bound, min(worker.relaxed_bound, bound)
-    is_promising = progress * _PATIENCE > bound - worker.best.cutoff and worker.rounds < _MOST_ROUNDS
+    is_promising = progress * PATIENCE > bound - worker.best.cutoff and worker.rounds < MOST_ROUNDS
     return (is_promising and not worker.hurried) or worker.rounds < worker.least_rounds
 
 

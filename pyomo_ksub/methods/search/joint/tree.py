@@ -30,7 +30,7 @@ class Tree(Struct):
     lower: Floats
     upper: Floats
     gain: Floats  # by slot
-    gain_size: Ints  # how many picks its function had when the gain was computed; an older gain is an upper bound
+    gain_size: Floats  # how many picks its function had when the gain was computed; an older one is an upper bound
     slope: Floats  # by slot, of the latest cut from the relaxation
     side: Floats  # by function; infinite without such a cut
     point: Floats  # the relaxation's fractional solution
@@ -91,9 +91,8 @@ def _hand_down(by_depth: Floats, depth: int) -> None:
 def branch_on(tree: Tree, column: int, least: float) -> None:
     """Go down to the child with `column >= least`. The parent stays behind as the rest."""
     parent, child = tree.depth, tree.depth + 1
-    for by_depth in (tree.lower, tree.upper, tree.gain, tree.slope, tree.side, tree.point, tree.pull):
+    for by_depth in (tree.lower, tree.upper, tree.gain, tree.slope, tree.side, tree.point, tree.pull, tree.gain_size):
         _hand_down(by_depth, parent)
-    _hand_down(tree.gain_size, parent)
     tree.lower[child, column], tree.upper[parent, column] = least, least - 1.0
     tree.bound[child] = tree.bound[parent]
     for depth in (parent, child):

@@ -4,6 +4,7 @@ import math
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -98,9 +99,8 @@ class SingleExplorer(Explorer):
     def _answer_one_by_one(self) -> None:
         """A cheap function is asked a million times, so this loop answers for a while with the least in between."""
         worker, advance, pairs, clock = self.worker, self._advance, self._pair_numbers, time.perf_counter
-        asked, out, picked, gains = map(
-            memoryview, (worker.batch.pairs, worker.batch.out, worker.tree.picked, worker.tree.gain)
-        )
+        views: Any = map(memoryview, (worker.batch.pairs, worker.batch.out, worker.tree.picked, worker.tree.gain))
+        asked, out, picked, gains = views
         depth, nodes, stop = live(worker.tree, "depth"), live(worker, "nodes"), clock() + _ANSWERING
         while True:
             at_depth, at_node = depth[0], nodes[0]

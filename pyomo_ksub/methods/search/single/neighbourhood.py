@@ -55,4 +55,4 @@ class Neighbourhoods:
             nearness += reach @ reach[chosen[-1]]
             nearness[chosen[-1]] = -np.inf
             chosen.append(int(np.argmax((nearness + 1e-6) * generator.uniform(0.3, 1, len(movable)))))
-        return np.unique(movable[[*chosen, generator.integers(len(movable))]])
+        return np.unique(movable[[*chosen, int(generator.integers(len(movable)))]])

@@ -12,15 +12,10 @@ from ....native import Batch, Struct, compiled
 from ....native.compiler import call, call_for_float
 from ....native.kernel import FOCUS, RELAX, STATE
 from ..best import Best
+from ..stepping import AVERAGED, STEPS, STIFFNESS_FLOOR, ZIGZAG, next_boldness
 from .bounds import apply_slopes
 from .rows import Rows, clear_slopes
 from .tree import Tree, candidates_of, net_gain
-
-# Like the kernels' rates, these affect speed only.
-_STEPS, _AVERAGED = 8, 4
-_STIFFNESS_FLOOR = 0.1  # of the mean, so that a pair that nothing holds back does not leap
-_ZIGZAG, _TOO_MANY_REVERSALS = 0.2, 3
-_SLOWER, _FASTER, _MOST_BOLDNESS = 0.7, 1.1, 3.0
 
 
 class Relaxation(Struct):
@@ -57,7 +52,7 @@ def _prepare_steps(space: Relaxation, tree: Tree, rows: Rows, batch: Batch) -> N
     for pair in candidates:
         total += batch.stiffness[pair]
         gains += abs(tree.gain[tree.depth, pair])
-    floor = (_STIFFNESS_FLOOR * total + 1e-3 * gains) / len(candidates) + 1e-100
+    floor = (STIFFNESS_FLOOR * total + 1e-3 * gains) / len(candidates) + 1e-100
     for pair in candidates:
         space.last_move[pair] = 0.0
         space.step[pair] = space.boldness / (tree.terms.weight * (batch.stiffness[pair] + floor))
@@ -136,7 +131,7 @@ def _move_point(space: Relaxation, tree: Tree, rows: Rows, batch: Batch, sweeps:
         moved = min(max(space.trial[pair], 0.0), 1.0)
         batch.point[pair] = 2.0 * moved - point[pair]  # looking ahead keeps the two sides from circling
         move = moved - point[pair]
-        agreement += move * (space.last_move[pair] + _ZIGZAG * move) / space.step[pair]
+        agreement += move * (space.last_move[pair] + ZIGZAG * move) / space.step[pair]
         point[pair], space.last_move[pair] = moved, move
     return agreement
 
@@ -145,23 +140,19 @@ def _move_point(space: Relaxation, tree: Tree, rows: Rows, batch: Batch, sweeps:
 def relax_round(space: Relaxation, tree: Tree, rows: Rows, best: Best, batch: Batch) -> float:
     """A few steps, then the bound from the mean of the last answers, which is steadier than any one."""
     _prepare_steps(space, tree, rows, batch)
-    space.cost = (_STEPS + 2) * batch.cost
+    space.cost = (STEPS + 2) * batch.cost
     constant, reversals = 0.0, 0
     for pair in candidates_of(tree):
         space.slope[pair] = 0.0
-    for step in range(_STEPS):
+    for step in range(STEPS):
         answer = call_for_float(tree.kernel[RELAX], tree.kernel[STATE], batch)
-        if step >= _STEPS - _AVERAGED:
-            constant += answer / _AVERAGED
+        if step >= STEPS - AVERAGED:
+            constant += answer / AVERAGED
             for pair in candidates_of(tree):
-                space.slope[pair] += batch.out[pair] / _AVERAGED
+                space.slope[pair] += batch.out[pair] / AVERAGED
         agreement = _move_point(space, tree, rows, batch, 2 if step == 0 else 1)
         reversals += agreement < 0.0
-    # Steps that are too long show as a zigzag. They are kept just short of that.
-    if reversals >= _TOO_MANY_REVERSALS:
-        space.boldness = max(space.boldness * _SLOWER, 0.01)
-    else:
-        space.boldness = min(space.boldness * _FASTER, _MOST_BOLDNESS)
+    space.boldness = next_boldness(space.boldness, reversals)
     clear_slopes(rows)
     for pair in candidates_of(tree):
         rows.reduced[pair] = tree.terms.weight * space.slope[pair] + tree.terms.linear[pair]

@@ -7,6 +7,7 @@ from ....native import Batch, Struct, compiled, kernel
 from ....native.compiler import call
 from ..best import Best, set_best
 from ..explorer import FINISHED, NEEDS_GAINS, PAUSED, WOULD_BRANCH
+from ..stepping import MOST_ROUNDS, PATIENCE
 from .bounds import bound_by_gains, drop_unfit, is_settled
 from .policy import Policy, is_near_leaves, on_closing, on_entering, on_relaxed, should_relax
 from .relaxation import Relaxation, importance, relax_round
@@ -28,7 +29,6 @@ from .tree import (
 
 _STEP_WORK = 10.0  # work is counted in gains of one candidate
 _MOST_WORK_PER_STEP = 40.0
-_PATIENCE, _MOST_ROUNDS = 2.0, 10  # rounds go on while the bound falls fast enough to reach the cutoff soon
 _CLEAR_WIN = 0.35  # the most of the gains' gap that a relaxation may leave, to be worth following
 _ROOT_PROGRESS, _MOST_ROOT_ROUNDS = 0.01, 80
 _LOST, _RECOVERY_PROGRESS, _MOST_RECOVERY_ROUNDS = 2.0, 0.05, 60
@@ -162,7 +162,7 @@ def _deserves_round(worker: Worker, bound: float, progress: float) -> bool:
         and worker.rounds < _MOST_RECOVERY_ROUNDS
     ):
         return progress > _RECOVERY_PROGRESS * (worker.relaxed_bound - known)
-    return progress * _PATIENCE > bound - cutoff and worker.rounds < _MOST_ROUNDS and not worker.hurried
+    return progress * PATIENCE > bound - cutoff and worker.rounds < MOST_ROUNDS and not worker.hurried
 
 
 @compiled
