@@ -81,6 +81,8 @@ def main() -> None:
     ]
     lines += [f"{topic}: {', '.join(map(str, seeds)) or 'none'}" for topic, seeds in selection.items()]
     lines.append(f"fresh simulation: {reach.mean:.2f} nodes reached (95% interval {reach.low:.2f} to {reach.high:.2f})")
+    if result.objective:
+        lines.append(f"The seeds have {influence.guarantee(selection, result.bound)}.")
 
     def draw() -> Any:
         return ks.plots.network(graph, selection, reach.by_node, title=f"{reach.mean:.1f} nodes reached on average")

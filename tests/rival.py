@@ -29,6 +29,7 @@ def presolved(m, kind=Run):
 
 def search_against(m, rival, jointly=False):
     run = presolved(m, RunWithRival)
-    run.rival = rival
+    grain, origin = run.gap.grain, run.gap.origin  # a rival's worth must be one that a solution could have
+    run.rival = origin + grain * math.floor((rival - origin) / grain + 1e-12) if grain else rival
     (JointSearch(run) if jointly else SingleSearch(run, as_selection(run))).solve()
     return run.best

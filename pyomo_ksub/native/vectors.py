@@ -1,4 +1,4 @@
-"""Loops over the first `count` items of arrays, which the compiler vectorizes. Unlike numpy's, they allocate nothing."""
+"""Loops over arrays that allocate nothing, unlike numpy's, and that the compiler vectorizes."""
 
 from ..basics.arrays import Floats, Ints
 from .compiler import compiled

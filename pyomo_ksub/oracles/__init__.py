@@ -5,7 +5,7 @@ from .coverage import Coverage
 from .entropy import Entropy
 from .facility import FacilityLocation
 from .gaussian import GaussianEntropy, GaussianFieldInformation
-from .influence import Influence, Reach
+from .influence import Guarantee, Influence, Reach
 from .information import GaussianMutualInformation, MutualInformation
 from .loads import ConcaveCoverage, SaturatedCoverage
 from .overlap import PairwiseOverlap
@@ -20,6 +20,7 @@ __all__ = [
     "GaussianEntropy",
     "GaussianFieldInformation",
     "GaussianMutualInformation",
+    "Guarantee",
     "Influence",
     "MutualInformation",
     "PairwiseOverlap",

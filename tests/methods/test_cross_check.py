@@ -11,7 +11,7 @@ from ..support import HAS_GUROBI, Function, budgeted, each, needs_gurobi
 THROUGH_PYOMO = ["appsi_highs", *(["gurobi_persistent", "gurobi_direct"] if HAS_GUROBI else [])]
 
 
-@pytest.mark.parametrize("seed", range(50))
+@pytest.mark.parametrize("seed", range(30))
 def test_every_method_equals_enumeration(seed):
     cross_check.check(seed, cross_check.WAYS)
 

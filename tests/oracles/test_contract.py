@@ -210,6 +210,26 @@ class TestInfluence:
             assert abs(fresh.mean - exact) < fresh.high - fresh.low < 0.02
             assert sum(fresh.by_node.values()) == pytest.approx(fresh.mean)
 
+    def test_guarantees_fail_no_more_often_than_allowed_and_tighter_ones_do(self):
+        graph, chances = nx.DiGraph(self.ARCS), {"x": 0.5}
+        truth = {node: self.expectation([{node}], [0.5]) for node in graph}
+        failures = np.zeros(2)
+        for seed in range(300):
+            influence = oracles.Influence(graph, chances, samples=42, seed=seed)
+            best = max(graph, key=lambda node: influence([{node}]))
+            found = influence.guarantee([{best}], influence([{best}]), confidence=0.8)
+            low, high = found.reach_at_least, found.optimum_at_most
+            for place, squeeze in enumerate([0, 0.45 * (high - low)]):
+                failures[place] += low + squeeze > truth[best] or high - squeeze < max(truth.values())
+        assert failures[0] <= 0.2 * 300 < failures[1]
+
+    def test_a_guarantee_reads_as_a_sentence_and_refuses_nonsense(self):
+        influence = oracles.Influence(nx.path_graph(4), {0: 1.0}, samples=4000)
+        assert str(influence.guarantee([{0}], 4.0)) == "at least 99.8% of the best possible reach, with 99% confidence"
+        for bound, confidence in [(4.0, 1), (float("nan"), 0.9)]:
+            with pytest.raises(ks.DataError, match="must"):
+                influence.guarantee([{0}], bound, confidence)
+
     def test_undirected_edges_carry_both_ways(self):
         assert oracles.Influence(nx.path_graph(4), {0: 1.0}, samples=8)([{3}]) == 4
 

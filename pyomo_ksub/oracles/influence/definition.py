@@ -1,5 +1,6 @@
 """Influence of several topics in a network, under the independent cascade model."""
 
+import zlib
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from numbers import Integral, Real
@@ -10,10 +11,11 @@ from scipy import sparse
 
 from ...basics.arrays import Floats, Ints
 from ...basics.bars import new_bar
-from ...basics.labels import as_labels
+from ...basics.labels import Labels, as_labels
 from ...basics.memory import require_memory
 from ...errors import DataError
 from ..coverage.definition import SparseCoverage
+from .guarantee import Guarantee, chernoff_limit
 
 _BYTES_PER_ENTRY = 32  # the sample, and the copies that a solve makes of it
 _BYTES_PER_SAMPLE = 100
@@ -110,7 +112,7 @@ class Influence(SparseCoverage):
         super().__init__(len(ground_set), len(probabilities), ground_set, list(probabilities))
         self._read_arcs(graph, probabilities)
         generator = np.random.default_rng(seed if seed is None else _require_count("seed", seed, 0))
-        self._covers = self._sample(samples, generator, progress)
+        self._covers = self._sample(self.ground_set, samples, generator, progress)
         self._weights = np.full(samples, len(self._nodes) / samples)
 
     def _numbers(self, nodes: Iterable[Hashable]) -> Ints:
@@ -127,13 +129,15 @@ class Influence(SparseCoverage):
             tails, heads, chances = np.append(tails, heads), np.append(heads, tails), np.tile(chances, 2)
         self._tails, self._heads, self._chances = tails, heads, chances
 
-    def _sample(self, samples: int, generator: np.random.Generator, progress: bool | None) -> sparse.csr_array:
+    def _sample(
+        self, candidates: Labels, samples: int, generator: np.random.Generator, progress: bool | None
+    ) -> sparse.csr_array:
         from ...native.compiler import bind
         from . import kernel
 
         nodes, k = len(self._nodes), len(self.types)
         candidate = np.full(nodes, -1)
-        candidate[self._numbers(self.ground_set)] = np.arange(len(self.ground_set))
+        candidate[self._numbers(candidates)] = np.arange(len(candidates))
         state = kernel.Sampling(
             backward=kernel.new_cascades(
                 self._heads, self._tails, self._chances, nodes, int(generator.integers(2**63))
@@ -151,7 +155,41 @@ class Influence(SparseCoverage):
             require_memory(_BYTES_PER_ENTRY * entries * samples / part.stop, what, _ADVICE, DataError)
         starts = np.append(0, state.sizes.cumsum()).astype(np.int32 if entries < 2**31 else np.int64)
         arrays = np.ones(entries, np.uint8), np.concatenate(parts), starts
-        return sparse.csc_array(arrays, shape=(len(self.ground_set) * k, samples)).tocsr()
+        return sparse.csc_array(arrays, shape=(len(candidates) * k, samples)).tocsr()
+
+    def _seed_numbers(self, seeds: Any) -> list[Ints]:
+        if isinstance(seeds, Mapping):
+            for topic in seeds.keys() - set(self.types):
+                raise DataError(f"{topic!r} is not one of the topics {self.types!r}")
+            seeds = [seeds.get(topic, ()) for topic in self.types]
+        numbers = [np.unique(self._numbers(members)) for members in seeds]
+        if len(numbers) != len(self.types):
+            raise DataError(f"expected {len(self.types)} sets of seeds, one for each topic, but got {len(numbers)}")
+        return numbers
+
+    def guarantee(
+        self, seeds: Any, bound: float, confidence: float = 0.99, *, progress: bool | None = None
+    ) -> Guarantee:
+        """Limits on the true reach of these seeds and of the best possible ones.
+
+        `bound` is that of a solve that maximized this oracle's eta, under rows that do not involve eta.
+        """
+        if not (isinstance(confidence, Real) and 0 < float(confidence) < 1):
+            raise DataError(f"confidence must lie between 0 and 1, not {confidence!r}")
+        if not (isinstance(bound, Real) and float(bound) >= 0):
+            raise DataError(f"bound must be a solve's bound on eta, at least 0, not {bound!r}")
+        numbers, labels, k = self._seed_numbers(seeds), list(self._nodes), len(self.types)
+        used, samples, risk = np.unique(np.concatenate(numbers)), len(self._weights), (1 - confidence) / 2
+        # A stream of its own, which still follows from the oracle's seed.
+        generator = np.random.default_rng([zlib.crc32(self._covers.indices.tobytes()), samples, 2])
+        fresh = self._sample(tuple(labels[node] for node in used), samples, generator, progress)
+        pairs = np.concatenate([np.searchsorted(used, members) * k + topic for topic, members in enumerate(numbers)])
+        hit = len(np.unique(fresh[pairs].indices)) / samples
+        low, high = (
+            chernoff_limit(hit, samples, risk, 0.0),
+            chernoff_limit(min(bound / len(labels), 1.0), samples, risk, 1.0),
+        )
+        return Guarantee(low * len(labels), high * len(labels), confidence)
 
     def simulate(self, seeds: Any, runs: int = 10_000, seed: int | None = 0, *, progress: bool | None = None) -> Reach:
         """Estimate the reach of these seeds by fresh forward cascades, independent of the oracle's sample.
@@ -161,13 +199,7 @@ class Influence(SparseCoverage):
         from ...native.compiler import bind
         from . import kernel
 
-        if isinstance(seeds, Mapping):
-            for topic in seeds.keys() - set(self.types):
-                raise DataError(f"{topic!r} is not one of the topics {self.types!r}")
-            seeds = [seeds.get(topic, ()) for topic in self.types]
-        numbers, nodes = [np.unique(self._numbers(members)) for members in seeds], len(self._nodes)
-        if len(numbers) != len(self.types):
-            raise DataError(f"expected {len(self.types)} sets of seeds, one for each topic, but got {len(numbers)}")
+        numbers, nodes = self._seed_numbers(seeds), len(self._nodes)
         stream = np.random.default_rng(seed if seed is None else [_require_count("seed", seed, 0), 1])
         state = kernel.Simulation(
             forward=kernel.new_cascades(self._tails, self._heads, self._chances, nodes, int(stream.integers(2**63))),
