@@ -112,6 +112,8 @@ class Scip(Solver):
         if self.has_own_structure:
             model.setSeparating(SCIP_PARAMSETTING.DEFAULT if self.wants_own_cuts else SCIP_PARAMSETTING.OFF)
             model.setParams(_FOR_OWN_STRUCTURE)
+            if lazy is not None and lazy.separates_fractional:  # setSeparating has switched our handler's off too
+                model.setParam(f"constraints/{HANDLER}/sepafreq", 1)
         seconds = min(seconds, self.own_seconds, 1e20)
         options = _DEFAULTS | BLIND_TO_CUTS | {"limits/absgap": gap} | dict(self._options) | {"limits/time": seconds}
         apply_options("SCIP", options, model.setParam)

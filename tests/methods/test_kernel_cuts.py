@@ -1,6 +1,7 @@
 """The cuts that a MIP solver gets from the kernels' relaxations and from networks."""
 
 import itertools
+from unittest import mock
 
 import networkx as nx
 import numpy as np
@@ -11,7 +12,7 @@ from benchmarks import models
 from pyomo_ksub.core.problem import Problem
 from pyomo_ksub.methods import search
 from pyomo_ksub.methods.cutting import master
-from pyomo_ksub.methods.cutting.networks import find_networks
+from pyomo_ksub.methods.cutting.networks import Network, find_networks
 
 from .. import formulas
 from ..rival import presolved
@@ -81,3 +82,10 @@ def test_a_wired_model_equals_the_search(way, monkeypatch):
     monkeypatch.setattr(search, "find_solution", lambda *arguments: None)
     result = ks.solve(m, **way)
     assert (result.status, result.objective) == ("optimal", pytest.approx(best))
+
+
+def test_scip_asks_for_network_cuts():
+    m = models.wired([small_entropy(n=25)], 2)
+    with mock.patch.object(Network, "cuts", autospec=True, side_effect=Network.cuts) as cuts:
+        ks.solve(m, solver="scip", solver_options={"limits/nodes": 1, "separating/maxroundsroot": 3})
+    assert cuts.called

@@ -121,6 +121,7 @@ def _start_from_program(worker: Worker) -> None:
 def _choose_relaxed(worker: Worker) -> bool:
     """A relaxation pays for a function that the program gives many more picks."""
     functions, tree, space, is_any = worker.functions, worker.tree, worker.relaxation, False
+    is_forced = worker.only_relaxes or worker.least_rounds > 1  # at a root, a ceiling may hide the picks to come
     rank = max(rank_at_hand(worker.branching, worker.model, tree), 0)
     for function in range(len(functions.size)):
         picks, is_waiting = 0.0, False
@@ -129,9 +130,7 @@ def _choose_relaxed(worker: Worker) -> bool:
             picks += worker.branching.solution[column] - tree.lower[tree.depth, column]
             is_waiting = worker.branching.rank[column] > rank and not np.isnan(space.charge[slot])
         is_wanted = (
-            functions.kernel[function, kernel.RELAX] != 0
-            and (picks > _FEWEST_PICKS or worker.only_relaxes)
-            and not is_waiting
+            functions.kernel[function, kernel.RELAX] != 0 and (picks > _FEWEST_PICKS or is_forced) and not is_waiting
         )
         is_wanted &= list_free(functions, function, tree, worker.batch) > 0
         space.is_wanted[function], space.is_waiting[function] = is_wanted, is_waiting

@@ -90,7 +90,7 @@ def on_relaxed(policy: Policy, depth: int, cost: float, has_won: bool) -> None:
 
 
 @compiled
-def should_relax(policy: Policy, depth: int) -> bool:
+def should_relax(policy: Policy, depth: int, are_gains_hopeless: bool) -> bool:
     if policy.waiting[depth]:
         policy.has_waited[depth] = True
         if _spent(policy, depth) < policy.relaxation_cost[depth]:
@@ -99,4 +99,4 @@ def should_relax(policy: Policy, depth: int) -> bool:
     # A relaxation that has lately been little better than the gains is retried as its record fades.
     policy.tries[depth] *= _MEMORY
     policy.wins[depth] *= _MEMORY
-    return policy.wins[depth] + 1.0 >= _LEAST_WIN_RATE * policy.tries[depth]
+    return are_gains_hopeless or policy.wins[depth] + 1.0 >= _LEAST_WIN_RATE * policy.tries[depth]

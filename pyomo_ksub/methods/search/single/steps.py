@@ -30,6 +30,7 @@ from .tree import (
 _STEP_WORK = 10.0  # work is counted in gains of one candidate
 _MOST_WORK_PER_STEP = 40.0
 _CLEAR_WIN = 0.35  # the most of the gains' gap that a relaxation may leave, to be worth following
+_HOPELESS = 6.0  # times the inherited gap; gains that leave so much are no rival, whatever the record says
 _ROOT_PROGRESS, _MOST_ROOT_ROUNDS = 0.01, 80
 _LOST, _RECOVERY_PROGRESS, _MOST_RECOVERY_ROUNDS = 2.0, 0.05, 60
 
@@ -111,7 +112,9 @@ def _wants_relaxation(worker: Worker) -> bool:
     tree = worker.tree
     if not tree.kernel[kernel.RELAX] or tree.terms.weight == 0.0 or is_near_leaves(worker.policy, tree.depth):
         return False
-    return worker.least_rounds > 0 or should_relax(worker.policy, tree.depth)
+    cutoff = worker.best.cutoff
+    are_gains_hopeless = worker.gain_bound - cutoff > _HOPELESS * (tree.bound[tree.depth] - cutoff)
+    return worker.least_rounds > 0 or should_relax(worker.policy, tree.depth, are_gains_hopeless)
 
 
 @compiled
