@@ -83,7 +83,7 @@ def gains(state: Served, batch: Batch) -> None:
 def _list_terms(state: Served, customer: int, batch: Batch, filled: int) -> int:
     """The floor lies some way below the level, and low enough for the point to cover the customer."""
     best, level, first = state.best[customer], _levels(state), filled
-    floor, cover = best, 0.0
+    floor, cover, is_cold = best, 0.0, level[customer] == np.inf
     for entry in range(state.offer_start[customer], state.offer_start[customer + 1]):
         offer, pair = state.offer[entry], state.offer_pair[entry]
         if offer <= best:
@@ -97,6 +97,8 @@ def _list_terms(state: Served, customer: int, batch: Batch, filled: int) -> int:
             break
         state.term_pair[filled], state.term[filled] = pair, offer
         filled, cover = filled + 1, cover + batch.point[pair]
+        if is_cold and batch.point[pair] > 0.0:  # a thread's first level is where the point covers the customer
+            level[customer], is_cold = offer, cover < 1.0
     state.floor[customer] = floor
     return filled
 
@@ -110,7 +112,7 @@ def focus(state: Served, batch: Batch) -> None:
         state.term_start[customer + 1] = filled
         if filled > first:
             top = state.term[first]
-            state.rate[customer] = _RATE * (top - level[customer] + _LEAST_REACH * (top - state.floor[customer]))
+            state.rate[customer] = _RATE * (top - level[customer] + _LEAST_REACH * (top - state.best[customer]))
             for term in range(first, filled):
                 batch.stiffness[state.term_pair[term]] += (
                     _STIFFNESS * state.rate[customer] * (state.term[term] >= level[customer])

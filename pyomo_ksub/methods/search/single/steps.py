@@ -114,7 +114,9 @@ def _wants_relaxation(worker: Worker) -> bool:
         return False
     cutoff = worker.best.cutoff
     are_gains_hopeless = worker.gain_bound - cutoff > _HOPELESS * (tree.bound[tree.depth] - cutoff)
-    return worker.least_rounds > 0 or should_relax(worker.policy, tree.depth, are_gains_hopeless)
+    # What a node has spent is forgotten when it is handed back, so a subtree's top could otherwise wait for ever.
+    is_due = worker.least_rounds > 0 or (are_gains_hopeless and tree.depth == tree.top)
+    return is_due or should_relax(worker.policy, tree.depth, are_gains_hopeless)
 
 
 @compiled
