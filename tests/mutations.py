@@ -32,7 +32,12 @@ MUTATIONS = {
         "key in sent or model.cbLazy(self._inequality(row)); sent.add(key)",
         f"{CROSS} -k gurobi_shows",
     ),
-    "SCIP symmetry on": ("solvers/scip.py", '"misc/usesymmetry": 0', '"misc/usesymmetry": 7', f"{CROSS} -k symmetric"),
+    "SCIP symmetry on": (
+        "solvers/options.py",
+        '"misc/usesymmetry": 0',
+        '"misc/usesymmetry": 7',
+        f"{CROSS} -k symmetric",
+    ),
     "row ignored in search": (
         "methods/search/single/plan.py",
         "tree.earned[0] = model.limit,",
@@ -69,7 +74,12 @@ MUTATIONS = {
     "fixing too eager": (f"{JOINT}/bounds.py", "bound - abs(reduced))", "bound - 1.5 * abs(reduced))", BOXES),
     "joint cut too tight": (f"{JOINT}/relaxation.py", "+ constant / unit", "+ 0.9 * constant / unit", BOXES),
     "box propagation too tight": (f"{JOINT}/tree.py", "if room < 0.0:", "if room < 1e-3:", BOXES),
-    "solo bound too tight": (f"{JOINT}/decomposition.py", "/ scale + 1e-12", "/ scale - 1e-3", BOXES),
+    "solo bound too tight": (
+        f"{JOINT}/decomposition.py",
+        "/ scale + 1e-12",
+        "/ scale - 1e-3",
+        "tests/methods/test_joint.py -k solved_apart",
+    ),
     "joint ceiling too low": (f"{JOINT}/implied.py", "+ 1e-13)", "- 1e-3)", BOXES),
     "switch rows too tight": (f"{JOINT}/implied.py", "-np.ones(len(groups))", "-0.9 * np.ones(len(groups))", BOXES),
     "capacity too small": (f"{JOINT}/plan.py", "room[row] * (1 + 1e-9)", "room[row] * (1 - 1e-3)", BOXES),
@@ -132,13 +142,14 @@ MUTATIONS = {
 
 def is_noticed(file, text, replacement, tests):
     with tempfile.TemporaryDirectory() as folder:
-        for part in ("pyomo_ksub", "tests"):
+        for part in ("pyomo_ksub", "tests", "benchmarks"):
             shutil.copytree(ROOT / part, Path(folder) / part)
         source = (path := Path(folder) / "pyomo_ksub" / file).read_text()
         assert source.count(text) == 1, f"{file} no longer holds {text!r} exactly once"
         path.write_text(source.replace(text, replacement))
         command = [sys.executable, "-m", "pytest", "-qx", "--tb=no", *tests.split()]
         done = subprocess.run(command, cwd=folder, capture_output=True)
+        assert done.returncode <= 1, f"the tests did not run:\n{done.stdout.decode()}"
         return b"\nFAILED " in done.stdout or done.returncode < 0  # a broken search may also crash
 
 

@@ -1,18 +1,21 @@
 """The search for any model, on models large enough for its relaxations, against enumeration."""
 
 from concurrent.futures import ThreadPoolExecutor
+from itertools import product
 
 import numpy as np
 import pyomo.environ as pyo
 import pytest
+from scipy import sparse
 
 import pyomo_ksub as ks
 from benchmarks import models
 from pyomo_ksub.methods.search import driver
-from pyomo_ksub.methods.search.joint import plan
+from pyomo_ksub.methods.search.joint import plan, root
+from pyomo_ksub.methods.search.joint.decomposition import Decomposition
 
 from .. import awkward, formulas
-from ..rival import search_against
+from ..rival import presolved, search_against
 from ..support import Function, correlated_readings, each_of
 
 FAMILIES = [formulas.entropy, formulas.coverage, formulas.facility_location, formulas.gaussian_entropy]
@@ -34,6 +37,27 @@ def test_an_optimum_barely_above_the_incumbent_survives(family, build):
         m = build(three(family, seed, n, k), budget)
         best = enumerated(m)
         assert search_against(m, best - 1e-7, jointly=True) == pytest.approx(best, abs=1e-9)
+
+
+@each_of(FAMILIES, "family")
+@each_of([models.two_stages, models.shared_budget], "build")
+def test_rows_from_blocks_solved_apart_hold_for_every_feasible_selection(family, build):
+    n, k, budget, checked = 4, 2, 2, 0
+    run = presolved(build(three(family, 0, n, k), budget))
+    linear, columns = run.problem.linear, len(run.problem.is_x)
+    apart = Decomposition(run, root.plan_for(run, sparse.csr_array((0, columns)), np.empty(0), np.zeros(columns)))
+    apart.add_rows()
+    selections = [
+        np.array([element * k + kind for element, kind in enumerate(kinds) if kind < k], dtype=int)
+        for kinds in product(range(k + 1), repeat=n)
+    ]
+    for chosen in product(selections, repeat=len(run.problem.blocks)):
+        point = run.point(chosen)
+        activity = linear.matrix @ point
+        if apart.rows and (activity <= linear.row_upper).all() and (activity >= linear.row_lower).all():
+            assert (apart.rows @ ((point - run.units.offset) / run.units.scale) <= np.array(apart.limits) + 1e-9).all()
+            checked += 1
+    assert checked
 
 
 @pytest.mark.parametrize("first", range(1000, 1200, 100))
