@@ -6,8 +6,10 @@ import re
 import numpy as np
 import pyomo.environ as pyo
 import pytest
+from scipy import sparse
 
 import pyomo_ksub as ks
+from pyomo_ksub.core.linear import LinearModel, shrunk_coefficients
 from pyomo_ksub.core.run import Run
 from pyomo_ksub.solvers.base import Ending, Outcome
 from pyomo_ksub.solvers.highs import Highs
@@ -190,6 +192,22 @@ def test_a_helper_mip_proves_nothing(monkeypatch):
     m = roots()
     m.some = pyo.Constraint(expr=sum(m.f.x.values()) >= 1)
     assert ks.solve(m, method="greedy").objective == 5 == proved(m, {})
+
+
+def test_shrinking_big_ms_keeps_exactly_the_feasible_points():
+    rng, size, count = np.random.default_rng(0), 4, 200
+    matrix = rng.normal(size=(count, size)) * rng.choice([1, 50], (count, size))
+    limit = np.maximum(matrix, 0).sum(axis=1) - rng.uniform(0, 3, count)
+    lower, upper, integer = np.zeros(size), np.ones(size), np.ones(size, dtype=bool)
+    entries = LinearModel(
+        lower, lower, upper, integer, sparse.csr_array(matrix), np.full(count, -np.inf), limit, np.zeros(count)
+    ).entries
+    values, new_limit = shrunk_coefficients(entries, limit, lower, upper, integer)
+    assert (np.abs(values) < np.abs(entries.value)).any()
+    for point in map(np.array, itertools.product([0, 1], repeat=size)):
+        assert np.array_equal(
+            entries.row_sums(values * point[entries.column]) <= new_limit + 1e-9, matrix @ point <= limit
+        )
 
 
 def test_the_message_says_why():
