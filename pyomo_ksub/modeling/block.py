@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.common.gc_manager import PauseGC
 from pyomo.core.base.block import Block, BlockData, IndexedBlock, ScalarBlock
 from pyomo.core.base.indexed_component import normalize_index
 from pyomo.core.base.param import ScalarParam
@@ -157,6 +158,10 @@ class _Builder:
         )
 
     def __call__(self, block: KSubmodularObjectiveData, *index: Any) -> None:
+        with PauseGC():  # nothing made here is garbage, and looking for some takes most of the time
+            self._build(block)
+
+    def _build(self, block: KSubmodularObjectiveData) -> None:
         oracle = self._shared.oracle
         if isinstance(oracle, Mapping):
             if block.index() not in oracle:

@@ -13,6 +13,7 @@ import pyomo_ksub as ks
 from pyomo_ksub.core.selection import as_selection
 from pyomo_ksub.methods import auto
 from pyomo_ksub.methods.search import driver, explorer, frontier
+from pyomo_ksub.methods.search.single import explorer as single_explorer
 from pyomo_ksub.methods.search.single import root
 
 from .. import cross_check, formulas
@@ -165,3 +166,13 @@ def test_greedy_is_not_fooled_by_a_knapsack():
     m.weight = pyo.Constraint(expr=sum((1 if i else 3) * m.f.x[i, 0] for i in range(4)) <= 3)
     assert ks.solve(m, method="greedy").objective == 15
     assert tuple(m.f.selection().values()) == as_sets([1, 2, 3], 1)
+
+
+def test_packed_subtrees_give_the_same_optimum(monkeypatch):
+    expected, unpacked, unpack = ks.solve(medium_model(), threads=1), [], single_explorer.PackedPicks.unpacked
+    monkeypatch.setattr(single_explorer, "_WORTH_PACKING", 1)
+    monkeypatch.setattr(single_explorer.PackedPicks, "unpacked", lambda *given: unpacked.append(1) or unpack(*given))
+    monkeypatch.setattr(driver, "_LOCAL_SLICE", 0.001)
+    monkeypatch.setattr(driver, "_ALONE_FOR", 0)
+    assert search_against(medium_model(), expected.objective - 1e-7) == pytest.approx(expected.objective, abs=1e-9)
+    assert unpacked

@@ -4,9 +4,11 @@ import math
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ....basics.arrays import Flags, Floats, Ints
 from ....function.evaluator import Evaluator
@@ -20,6 +22,7 @@ from .tree import CLOSED
 
 _ANSWERING, _STEPS_TO_NEXT_QUESTION = 0.01, 64
 _MOST_REACH = 2e7  # picks times pairs
+_WORTH_PACKING = 10_000  # candidates
 
 
 @dataclass(slots=True, eq=False)
@@ -36,6 +39,27 @@ class Picks(Subtree):
     @property
     def bytes(self) -> int:
         return 900 + 8 * len(self.picks) + 21 * len(self.candidates)
+
+
+@dataclass(slots=True, eq=False)
+class PackedPicks(Subtree):
+    """The same in a bit for each pair. Gains are left out, since a quick kernel makes them again."""
+
+    picks: Ints
+    growth: float
+    is_candidate: NDArray[np.uint8]
+    support: Ints  # the pairs where the fractional selection is not zero
+    shares: Floats
+
+    @property
+    def bytes(self) -> int:
+        return 900 + 8 * len(self.picks) + len(self.is_candidate) + 16 * len(self.support)
+
+    def unpacked(self, first_gains: Floats) -> Picks:
+        candidates, point = np.flatnonzero(np.unpackbits(self.is_candidate).view(bool)), np.zeros(len(first_gains))
+        point[self.support] = self.shares
+        stale = first_gains[candidates], np.zeros(len(candidates), dtype=bool)
+        return Picks(self.bound, self.depth, self.picks, self.growth, candidates, *stale, point[candidates])
 
 
 class SingleExplorer(Explorer):
@@ -76,7 +100,13 @@ class SingleExplorer(Explorer):
         )
         return worker.best_picks[: worker.best_size].copy() if worker.best.worth > before else None
 
-    def _enter(self, subtree: Picks) -> None:
+    @cached_property
+    def _first_gains(self) -> Floats:
+        return self.evaluators[0].first_gains[self.plan.pairs]
+
+    def _enter(self, subtree: Picks | PackedPicks) -> None:
+        if isinstance(subtree, PackedPicks):
+            subtree = subtree.unpacked(self._first_gains)
         tree, depth, candidates = self.worker.tree, subtree.depth, subtree.candidates
         self.worker.path[:depth] = subtree.picks
         self.worker.batch.out[0] = subtree.growth
@@ -114,24 +144,23 @@ class SingleExplorer(Explorer):
                 if advance(_STEPS_TO_NEXT_QUESTION) != NEEDS_GAINS:
                     return
 
-    def _open_subtrees(self) -> list[Picks]:
-        tree, found = self.worker.tree, []
-        for depth in range(tree.top, tree.depth + 1):
-            candidates = tree.candidates[depth, : tree.count[depth]].copy()
-            if tree.stage[depth] != CLOSED and len(candidates):
-                found.append(
-                    Picks(
-                        bound=tree.bound.item(depth),
-                        depth=depth,
-                        picks=tree.picked[:depth].copy(),
-                        growth=tree.value.item(depth),
-                        candidates=candidates,
-                        gains=tree.gain[depth, candidates],
-                        fresh=tree.fresh[depth, candidates],
-                        point=tree.point[depth, candidates],
-                    )
-                )
-        return found
+    def _open_subtrees(self) -> list[Picks | PackedPicks]:
+        tree = self.worker.tree
+        levels = range(tree.top, tree.depth + 1)
+        return [self._subtree_at(depth) for depth in levels if tree.stage[depth] != CLOSED and tree.count[depth]]
+
+    def _subtree_at(self, depth: int) -> Picks | PackedPicks:
+        tree = self.worker.tree
+        candidates = tree.candidates[depth, : tree.count[depth]]
+        head = tree.bound.item(depth), depth, tree.picked[:depth].copy(), tree.value.item(depth)
+        is_quick = self.is_compiled and not self._has_costly_gains
+        if len(candidates) < _WORTH_PACKING or not is_quick or not self.worker.may_branch:  # a root is worked on
+            rest = (by_pair[depth, candidates] for by_pair in (tree.gain, tree.fresh, tree.point))
+            return Picks(*head, candidates.copy(), *rest)
+        is_candidate = np.zeros(len(self.plan.pairs), dtype=bool)
+        is_candidate[candidates] = True
+        support = np.flatnonzero(is_candidate & (tree.point[depth] > 0))
+        return PackedPicks(*head, np.packbits(is_candidate), support, tree.point[depth, support])
 
     def _new_solution(self) -> tuple[Ints, float] | None:
         """The picks, in the function's own pair numbers, and their growth."""

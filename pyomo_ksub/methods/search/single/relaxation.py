@@ -3,11 +3,14 @@
 The kernel answers a fractional selection with a linear upper bound on f and moves its multipliers to make
 that bound tighter there. The selection then moves up the slopes and is projected back on the rows. Every
 answer is a valid bound by itself, so nothing rests on convergence.
+
+A candidate whose whole gain does not pay for its place in the rows sits a round out. By diminishing returns its
+gain is a valid slope, beside any bound on the others.
 """
 
 import numpy as np
 
-from ....basics.arrays import Floats
+from ....basics.arrays import Floats, Ints
 from ....native import Batch, Struct, compiled
 from ....native.compiler import call, call_for_float
 from ....native.kernel import FOCUS, RELAX, STATE
@@ -16,6 +19,8 @@ from ..stepping import AVERAGED, STEPS, STIFFNESS_FLOOR, ZIGZAG, next_boldness
 from .bounds import apply_slopes
 from .rows import Rows, clear_slopes
 from .tree import Tree, candidates_of, net_gain
+
+_NEARLY_PAYS = 0.2  # prices may fall by this share within a round
 
 
 class Relaxation(Struct):
@@ -37,15 +42,34 @@ def new_relaxation(pairs: int, rows: int) -> Relaxation:
 
 
 @compiled
+def _taking_part(batch: Batch) -> Ints:
+    return batch.pairs[: batch.count]
+
+
+@compiled
+def _list_promising(space: Relaxation, tree: Tree, rows: Rows, batch: Batch) -> None:
+    charge, point = space.trial, tree.point[tree.depth]
+    for pair in range(len(charge)):
+        space.step[pair] = batch.point[pair] = charge[pair] = 0.0
+    for row in range(rows.count):
+        if tree.pull[tree.depth, row] != 0.0:
+            for entry in range(rows.start[row], rows.start[row + 1]):
+                charge[rows.pair[entry]] += tree.pull[tree.depth, row] * rows.coefficient[entry]
+    batch.count = 0
+    for pair in candidates_of(tree):
+        pays = net_gain(tree, pair) >= charge[pair] - _NEARLY_PAYS * abs(charge[pair])
+        if pays or point[pair] > 0.0 or not batch.count:
+            batch.pairs[batch.count], batch.point[pair] = pair, point[pair]
+            batch.count += 1
+            space.slope[pair] = space.element_pull[rows.element[pair]] = 0.0
+        else:
+            space.slope[pair] = tree.gain[tree.depth, pair]
+
+
+@compiled
 def _prepare_steps(space: Relaxation, tree: Tree, rows: Rows, batch: Batch) -> None:
-    candidates = candidates_of(tree)
-    for pair in range(len(space.step)):
-        space.step[pair] = batch.point[pair] = 0.0
-    batch.count = len(candidates)
-    for index, pair in enumerate(candidates):
-        batch.pairs[index] = pair
-        batch.point[pair] = tree.point[tree.depth, pair]
-        space.element_pull[rows.element[pair]] = 0.0
+    _list_promising(space, tree, rows, batch)
+    candidates = _taking_part(batch)
     batch.cost = 2.0 * batch.count
     call(tree.kernel[FOCUS], tree.kernel[STATE], batch)
     total, gains = 0.0, 0.0
@@ -103,11 +127,11 @@ def _pull_into_element(space: Relaxation, rows: Rows, element: int) -> None:
 
 
 @compiled
-def _project(space: Relaxation, tree: Tree, rows: Rows) -> None:
+def _project(space: Relaxation, tree: Tree, rows: Rows, batch: Batch) -> None:
     for row in range(rows.count):
         _pull_into_row(space, tree, rows, row)
     previous = -1
-    for pair in candidates_of(tree):
+    for pair in _taking_part(batch):
         if rows.element[pair] != previous:
             previous = rows.element[pair]
             _pull_into_element(space, rows, previous)
@@ -119,15 +143,15 @@ def _move_point(space: Relaxation, tree: Tree, rows: Rows, batch: Batch, sweeps:
     point = tree.point[tree.depth]
     for pair in range(len(space.trial)):
         space.trial[pair] = 0.0
-    for pair in candidates_of(tree):
+    for pair in _taking_part(batch):
         slope = tree.terms.weight * batch.out[pair] + tree.terms.linear[pair]
         space.trial[pair] = point[pair] + space.step[pair] * (slope - space.element_pull[rows.element[pair]])
     for row in range(rows.count):
         _shift_trial(space, rows, row, tree.pull[tree.depth, row])
     for _ in range(sweeps):
-        _project(space, tree, rows)
+        _project(space, tree, rows, batch)
     agreement = 0.0
-    for pair in candidates_of(tree):
+    for pair in _taking_part(batch):
         moved = min(max(space.trial[pair], 0.0), 1.0)
         batch.point[pair] = 2.0 * moved - point[pair]  # looking ahead keeps the two sides from circling
         move = moved - point[pair]
@@ -142,13 +166,11 @@ def relax_round(space: Relaxation, tree: Tree, rows: Rows, best: Best, batch: Ba
     _prepare_steps(space, tree, rows, batch)
     space.cost = (STEPS + 2) * batch.cost
     constant, reversals = 0.0, 0
-    for pair in candidates_of(tree):
-        space.slope[pair] = 0.0
     for step in range(STEPS):
         answer = call_for_float(tree.kernel[RELAX], tree.kernel[STATE], batch)
         if step >= STEPS - AVERAGED:
             constant += answer / AVERAGED
-            for pair in candidates_of(tree):
+            for pair in _taking_part(batch):
                 space.slope[pair] += batch.out[pair] / AVERAGED
         agreement = _move_point(space, tree, rows, batch, 2 if step == 0 else 1)
         reversals += agreement < 0.0
@@ -164,5 +186,7 @@ def relax_round(space: Relaxation, tree: Tree, rows: Rows, best: Best, batch: Ba
 @compiled
 def importance(space: Relaxation, tree: Tree, pair: int, least_slope: float) -> float:
     """High for a pair that the relaxation leans on, so that both taking and losing it move the bound."""
+    if space.step[pair] == 0.0:
+        return 0.0
     slope = abs(tree.terms.weight * space.slope[pair] + tree.terms.linear[pair]) + least_slope
     return (tree.point[tree.depth, pair] + 1e-6) * abs(net_gain(tree, pair)) * slope / np.sqrt(space.step[pair])
