@@ -24,6 +24,12 @@ def count(text: str) -> int:
     return int(text)
 
 
+def share(text: str) -> float:
+    if not 0 <= float(text) < 1:
+        raise argparse.ArgumentTypeError(f"expected a share of at least 0 and below 1, not {text!r}")
+    return float(text)
+
+
 def new_parser(description: str, budget: int, budget_help: str) -> argparse.ArgumentParser:
     parser = Parser(description=description)
     parser.add_argument("--budget", type=count, default=budget, help=f"{budget_help} (default {budget})")
@@ -37,10 +43,12 @@ def new_parser(description: str, budget: int, budget_help: str) -> argparse.Argu
     return parser
 
 
-def solve(model: pyo.ConcreteModel, args: argparse.Namespace, block: Any = None) -> tuple[ks.Result, dict]:
+def solve(
+    model: pyo.ConcreteModel, args: argparse.Namespace, block: Any = None, **options: Any
+) -> tuple[ks.Result, dict]:
     """The solution's `Result` and the selection of `block`, which is `model.f` by default."""
     block = model.f if block is None else block
-    result = ks.solve(model, method=args.method, solver=args.solver, time_limit=args.time_limit)
+    result = ks.solve(model, method=args.method, solver=args.solver, **{"time_limit": args.time_limit} | options)
     if result.objective is None:
         return result, {kind: [] for kind in block.types}
     return result, {kind: sorted(members) for kind, members in block.selection().items()}

@@ -1,10 +1,13 @@
 """Seed several topics in a network so that as many nodes as possible hear of at least one."""
 
 import argparse
+import math
+import time
 from numbers import Real
 from typing import Any
 
 import command_line
+import influence_samples
 import networkx as nx
 import numpy as np
 import pyomo.environ as pyo
@@ -25,7 +28,12 @@ def parse_arguments() -> argparse.Namespace:
     parser.add_argument("--topics", type=command_line.count, help="default: one for each probability column, or 3")
     parser.add_argument("--probabilities", nargs="*", metavar="COLUMN", help="default: all numeric columns")
     parser.add_argument("--undirected", action="store_true")
-    parser.add_argument("--samples", type=int, default=50_000)
+    parser.add_argument("--model", choices=["cascade", "threshold"], default="cascade")
+    size = parser.add_mutually_exclusive_group()
+    size.add_argument("--samples", type=int, default=50_000)
+    size.add_argument(
+        "--guarantee", type=command_line.share, metavar="RATIO", help="sample enough for this share of the best reach"
+    )
     parser.add_argument("--decimal", choices=".,", help="the decimal mark, if the file leaves it open")
     parser.add_argument("--header", action="store_const", const=True, help="the first row names the columns")
     parser.add_argument("--no-header", action="store_const", const=False, dest="header")
@@ -69,26 +77,50 @@ def load(args: argparse.Namespace) -> tuple:
     return (graph, simulate_probabilities(graph, 3 if args.topics is None else args.topics, args.seed, weight), True)
 
 
+def sample_and_solve(graph: nx.DiGraph, topics: list[str], args: argparse.Namespace) -> tuple:
+    """With a wanted guarantee, the time limit covers the sampling and the guarantee too."""
+
+    def draw(samples: int, seed: int) -> ks.oracles.Influence:
+        return ks.oracles.Influence(graph, {topic: topic for topic in topics}, samples, seed, model=args.model)
+
+    if args.guarantee is None:
+        influence = draw(args.samples, args.seed)
+        return influence, args.samples, *command_line.solve(build_model(influence, args.budget), args)
+    started, seconds = time.perf_counter(), math.inf if args.time_limit is None else args.time_limit
+    influence, samples, gap, kept_back = influence_samples.sample_for(
+        args.guarantee, draw, args.budget, args.seed, seconds
+    )
+    model = build_model(influence, args.budget)
+    left = max(0.95 * seconds - kept_back - (time.perf_counter() - started), 0.1 * seconds)
+    limit = None if args.time_limit is None else left
+    return influence, samples, *command_line.solve(model, args, time_limit=limit, rel_gap=gap)
+
+
 def main() -> None:
     args = parse_arguments()
     graph, topics, simulated = load(args)
-    influence = ks.oracles.Influence(graph, {topic: topic for topic in topics}, args.samples, args.seed)
-    result, selection = command_line.solve(build_model(influence, args.budget), args)
-    reach = influence.simulate(selection, seed=args.seed)
+    influence, samples, result, selection = sample_and_solve(graph, topics, args)
+    runs = int(np.clip(5e6 / max(result.objective or 1, 1), 100, 10_000))  # long cascades vary less, and cost more
+    reach = influence.simulate(selection, runs, args.seed)
 
     lines = [
         f"{len(graph):,} nodes and {graph.number_of_edges():,} arcs" + ", with simulated probabilities" * simulated
     ]
     lines += [f"{topic}: {', '.join(map(str, seeds)) or 'none'}" for topic, seeds in selection.items()]
     lines.append(f"fresh simulation: {reach.mean:.2f} nodes reached (95% interval {reach.low:.2f} to {reach.high:.2f})")
-    if result.objective:
-        lines.append(f"The seeds have {influence.guarantee(selection, result.bound)}.")
+    found = influence.guarantee(selection, result.bound) if result.objective else None
+    if found is not None:
+        lines.append(f"From {samples:,} samples: the seeds have {found}.")
+        if found.ratio < (args.guarantee or 0):
+            lines.append(f"That is short of the {100 * args.guarantee:g}% asked for, which needs more time or memory.")
 
     def draw() -> Any:
         return ks.plots.network(graph, selection, reach.by_node, title=f"{reach.mean:.1f} nodes reached on average")
 
     fresh = {"mean": reach.mean, "low": reach.low, "high": reach.high}
-    command_line.report(args, result, selection, lines, draw, fresh_estimate=fresh, simulated=simulated)
+    guarantee = found and vars(found) | {"ratio": found.ratio}
+    more = {"fresh_estimate": fresh, "samples": samples, "guarantee": guarantee, "simulated": simulated}
+    command_line.report(args, result, selection, lines, draw, **more)
 
 
 if __name__ == "__main__":

@@ -44,6 +44,18 @@ MUTATIONS = {
         "tree.earned[0] = model.limit + 99 * (np.arange(len(model.limit)) == 0),",
         f"{CROSS} -k many_more",
     ),
+    "guarantee too tight": (
+        "oracles/influence/guarantee.py",
+        "<= -math.log(risk)",
+        "<= -0.05 * math.log(risk)",
+        "tests/oracles/test_influence.py -k guarantees",
+    ),
+    "idle candidate's slope too low": (
+        "methods/search/single/relaxation.py",
+        "space.slope[pair] = tree.gain[tree.depth, pair]",
+        "space.slope[pair] = 0.0",
+        SEARCH,
+    ),
     "row prices too tight": ("methods/search/single/rows.py", "return bound +", "return 0.999 * bound +", SEARCH),
     "propagation too tight": (
         "methods/search/single/rows.py",

@@ -187,65 +187,6 @@ def test_feature_score_is_wrong_if_taken_as_monotone_and_we_do_not_take_it_so():
         ks.solve(budgeted(ks.KSubmodularObjective(oracle=score, monotone=True), 5), method="dcg")
 
 
-class TestInfluence:
-    ARCS = [("a", "b"), ("b", (1, 2)), ("a", (1, 2)), ((1, 2), 7), (7, "b")]
-
-    def expectation(self, seeds, chances):
-        def reach_chance(nodes, chance):
-            total = dict.fromkeys(nx.DiGraph(self.ARCS), 0.0)
-            for live in itertools.product([0, 1], repeat=len(self.ARCS)):
-                graph = nx.DiGraph(itertools.compress(self.ARCS, live))
-                graph.add_nodes_from(total)
-                for node in set(nodes).union(*(nx.descendants(graph, node) for node in nodes)):
-                    total[node] += np.prod(np.where(live, chance, 1 - chance))
-            return np.array(list(total.values()))
-
-        return (1 - np.prod([1 - reach_chance(*topic) for topic in zip(seeds, chances, strict=True)], axis=0)).sum()
-
-    def test_equals_the_exact_expectation(self):
-        influence = oracles.Influence(nx.DiGraph(self.ARCS), {"x": 0.3, "y": 0.6}, samples=200_000)
-        for seeds in [({"a"}, set()), ({"a"}, {7}), ({(1, 2)}, {"a", "b"})]:
-            exact, fresh = self.expectation(seeds, (0.3, 0.6)), influence.simulate(seeds, runs=100_000)
-            assert influence(seeds) == pytest.approx(exact, abs=0.02)
-            assert abs(fresh.mean - exact) < fresh.high - fresh.low < 0.02
-            assert sum(fresh.by_node.values()) == pytest.approx(fresh.mean)
-
-    def test_guarantees_fail_no_more_often_than_allowed_and_tighter_ones_do(self):
-        graph, chances = nx.DiGraph(self.ARCS), {"x": 0.5}
-        truth = {node: self.expectation([{node}], [0.5]) for node in graph}
-        failures = np.zeros(2)
-        for seed in range(300):
-            influence = oracles.Influence(graph, chances, samples=42, seed=seed)
-            best = max(graph, key=lambda node: influence([{node}]))
-            found = influence.guarantee([{best}], influence([{best}]), confidence=0.8)
-            low, high = found.reach_at_least, found.optimum_at_most
-            for place, squeeze in enumerate([0, 0.45 * (high - low)]):
-                failures[place] += low + squeeze > truth[best] or high - squeeze < max(truth.values())
-        assert failures[0] <= 0.2 * 300 < failures[1]
-
-    def test_a_guarantee_reads_as_a_sentence_and_refuses_nonsense(self):
-        influence = oracles.Influence(nx.path_graph(4), {0: 1.0}, samples=4000)
-        assert str(influence.guarantee([{0}], 4.0)) == "at least 99.8% of the best possible reach, with 99% confidence"
-        for bound, confidence in [(4.0, 1), (float("nan"), 0.9)]:
-            with pytest.raises(ks.DataError, match="must"):
-                influence.guarantee([{0}], bound, confidence)
-
-    def test_undirected_edges_carry_both_ways(self):
-        assert oracles.Influence(nx.path_graph(4), {0: 1.0}, samples=8)([{3}]) == 4
-
-    def test_seed_fixes_the_oracle_and_spares_the_global_generator(self):
-        before = np.random.get_state()[1].copy()
-        values = [oracles.Influence(nx.karate_club_graph(), {0: 0.2}, 999, seed)([{0}]) for seed in (1, 1, 2)]
-        assert values[0] == values[1] != values[2]
-        assert (np.random.get_state()[1] == before).all()
-
-    def test_a_sample_that_cannot_fit_is_refused(self):
-        with pytest.raises(ks.DataError, match="GB of memory.*fewer samples"):
-            oracles.Influence(nx.cycle_graph(50_000), {0: 1.0, 1: 1.0}, samples=5_000_000)
-        with pytest.raises(ks.DataError, match="GB of memory"):
-            oracles.Influence(nx.path_graph(3), {0: 0.1}, samples=10**13)
-
-
 def with_entry(array, place, value):
     array[place] = value
     return array

@@ -1,7 +1,8 @@
-"""Influence of several topics in a network, under the independent cascade model."""
+"""Influence of several topics in a network, by independent cascades or linear thresholds."""
 
 import zlib
-from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
+from collections.abc import Hashable, Iterable, Mapping
+from contextlib import nullcontext
 from dataclasses import dataclass, field
 from numbers import Integral, Real
 from typing import Any
@@ -12,15 +13,13 @@ from scipy import sparse
 from ...basics.arrays import Floats, Ints
 from ...basics.bars import new_bar
 from ...basics.labels import Labels, as_labels
-from ...basics.memory import require_memory
 from ...errors import DataError
+from ..built_in import as_weights
 from ..coverage.definition import SparseCoverage
 from .guarantee import Guarantee, chernoff_limit
 
-_BYTES_PER_ENTRY = 32  # the sample, and the copies that a solve makes of it
-_BYTES_PER_SAMPLE = 100
-_ENTRIES_AT_ONCE = 500_000
-_ADVICE = "Use fewer samples, lower probabilities or a shorter list of candidates."
+_MODELS = ("cascade", "threshold")
+_FRESH_PER_SAMPLE = 3  # a guarantee's samples are not kept or searched, so they are cheap
 
 
 @dataclass(frozen=True)
@@ -50,6 +49,8 @@ def _arc_probabilities(topic: Hashable, given: Any, edges: list[Any]) -> Floats:
             raise DataError(f"probabilities[{topic!r}] is {given!r}, but it must lie in [0, 1] or name an attribute")
         return np.full(len(edges), float(given))
     values = [attributes.get(given) for _, _, attributes in edges]
+    if set(map(type, values)) == {float} and ((chances := np.array(values)) >= 0).all() and (chances <= 1).all():
+        return chances
     for (tail, head, _), value in zip(edges, values, strict=True):
         if value is None:
             raise DataError(f"the arc {(tail, head)!r} has no attribute {given!r}, which topic {topic!r} needs")
@@ -58,18 +59,9 @@ def _arc_probabilities(topic: Hashable, given: Any, edges: list[Any]) -> Floats:
     return np.array(values, dtype=float)
 
 
-def _in_parts(advance: Callable[[int], int], total: int, progress: bool | None, label: str) -> Iterator[slice]:
-    """Run compiled work in short parts, between which Ctrl-C and the progress bar get their turn."""
-    bar, done = new_bar(progress, total=total, desc=label, unit_scale=True), 0
-    try:
-        while done < total:
-            first, done = done, advance(done)
-            if bar is not None:
-                bar.update(done - first)
-            yield slice(first, done)
-    finally:
-        if bar is not None:
-            bar.close()
+def _bar(progress: bool | None, total: int, label: str) -> Any:
+    bar = new_bar(progress, total=total, desc=label, unit_scale=True)
+    return nullcontext() if bar is None else bar
 
 
 class Influence(SparseCoverage):
@@ -89,7 +81,16 @@ class Influence(SparseCoverage):
         The same seed gives the same oracle.
     candidates
         The nodes that may be seeded, which are the ground set. All by default.
+    model
+        "cascade", or "threshold", where the probabilities are weights whose sum into a node is at most 1.
+    weights
+        What each node is worth: a mapping or Series by node, the name of a node attribute, or a list in the
+        graph's order. 1 by default, and for a node that a mapping leaves out.
     """
+
+    # For oracles that were pickled without them.
+    _is_threshold = False
+    _worth: Floats | None = None
 
     def __init__(
         self,
@@ -99,21 +100,34 @@ class Influence(SparseCoverage):
         seed: int | None = 0,
         candidates: Iterable[Hashable] | None = None,
         *,
+        model: str = "cascade",
+        weights: Any = None,
         progress: bool | None = None,
     ) -> None:
+        from .sampling import require_room
+
+        if not isinstance(model, str) or model not in _MODELS:
+            raise DataError(f"model must be {' or '.join(map(repr, _MODELS))}, not {model!r}")
         if not hasattr(graph, "is_directed") or not len(graph):
             raise DataError("graph must be a networkx graph with at least one node")
         if not isinstance(probabilities, Mapping) or not probabilities:
             raise DataError("probabilities must map each topic to a probability or to an attribute's name")
         samples = _require_count("samples", samples, 1)
-        require_memory(_BYTES_PER_SAMPLE * samples, f"{samples:,} samples", _ADVICE, DataError)
+        require_room(samples)
         self._nodes = {node: number for number, node in enumerate(graph)}
         ground_set = as_labels(graph if candidates is None else candidates, "candidates", DataError)
         super().__init__(len(ground_set), len(probabilities), ground_set, list(probabilities))
         self._read_arcs(graph, probabilities)
+        self._is_threshold, self._worth = model == "threshold", self._read_worth(graph, weights)
+        if self._is_threshold:
+            self._require_threshold_weights()
         generator = np.random.default_rng(seed if seed is None else _require_count("seed", seed, 0))
         self._covers = self._sample(self.ground_set, samples, generator, progress)
-        self._weights = np.full(samples, len(self._nodes) / samples)
+        self._weights = np.full(samples, self._total_worth / samples)
+
+    @property
+    def _total_worth(self) -> float:
+        return len(self._nodes) if self._worth is None else float(self._worth.sum())
 
     def _numbers(self, nodes: Iterable[Hashable]) -> Ints:
         try:
@@ -129,33 +143,47 @@ class Influence(SparseCoverage):
             tails, heads, chances = np.append(tails, heads), np.append(heads, tails), np.tile(chances, 2)
         self._tails, self._heads, self._chances = tails, heads, chances
 
+    def _read_worth(self, graph: Any, weights: Any) -> Floats | None:
+        if weights is None:
+            return None
+        if isinstance(weights, str):
+            for node in (node for node, worth in graph.nodes(data=weights) if worth is None):
+                raise DataError(f"the node {node!r} has no attribute {weights!r}")
+            weights = dict(graph.nodes(data=weights))
+        if hasattr(weights, "items"):
+            by_node = dict(weights.items())
+            self._numbers(by_node)
+            for node, worth in by_node.items():
+                if not (isinstance(worth, Real) and 0 <= float(worth) < np.inf):
+                    raise DataError(f"weights[{node!r}] is {worth!r}, but it must be a finite number of at least 0")
+            weights = [by_node.get(node, 1.0) for node in self._nodes]
+        worths = as_weights(weights, len(self._nodes))
+        if not worths.any():
+            raise DataError("weights are all 0, so that no node is worth reaching")
+        return worths
+
+    def _require_threshold_weights(self) -> None:
+        for topic, chances in zip(self.types, self._chances, strict=True):
+            sums = np.bincount(self._heads, chances, len(self._nodes))
+            if sums.max() > 1 + 1e-9:
+                raise DataError(
+                    f"the weights of topic {topic!r} into the node {list(self._nodes)[sums.argmax()]!r} sum to "
+                    f"{sums.max():.10g}, but the threshold model allows at most 1"
+                )
+
     def _sample(
         self, candidates: Labels, samples: int, generator: np.random.Generator, progress: bool | None
     ) -> sparse.csr_array:
-        from ...native.compiler import bind
-        from . import kernel
+        from .kernel import new_arcs
+        from .sampling import Sampler, draw_roots
 
-        nodes, k = len(self._nodes), len(self.types)
+        nodes, seed = len(self._nodes), int(generator.integers(2**63))
         candidate = np.full(nodes, -1)
         candidate[self._numbers(candidates)] = np.arange(len(candidates))
-        state = kernel.Sampling(
-            backward=kernel.new_cascades(
-                self._heads, self._tails, self._chances, nodes, int(generator.integers(2**63))
-            ),
-            roots=np.resize(generator.permutation(nodes), samples),  # in turn, which lowers the variance
-            candidate=candidate,
-            pairs=np.zeros(k * nodes + _ENTRIES_AT_ONCE, np.int32),
-            sizes=np.zeros(samples, np.int64),
-        )
-        parts, entries = [], 0
-        for part in _in_parts(bind(kernel.sample, state), samples, progress, "sampling"):
-            parts.append(state.pairs[: state.sizes[part].sum()].copy())
-            entries += len(parts[-1])
-            what = f"{samples:,} samples of about {entries / part.stop:,.0f} nodes each"
-            require_memory(_BYTES_PER_ENTRY * entries * samples / part.stop, what, _ADVICE, DataError)
-        starts = np.append(0, state.sizes.cumsum()).astype(np.int32 if entries < 2**31 else np.int64)
-        arrays = np.ones(entries, np.uint8), np.concatenate(parts), starts
-        return sparse.csc_array(arrays, shape=(len(candidates) * k, samples)).tocsr()
+        backward = new_arcs(self._heads, self._tails, self._chances, nodes)
+        roots = draw_roots(generator, nodes, self._worth, samples)
+        with _bar(progress, samples, "sampling") as bar:
+            return Sampler(backward, self._is_threshold, candidate, roots, bar).covers(seed)
 
     def _seed_numbers(self, seeds: Any) -> list[Ints]:
         if isinstance(seeds, Mapping):
@@ -166,6 +194,12 @@ class Influence(SparseCoverage):
         if len(numbers) != len(self.types):
             raise DataError(f"expected {len(self.types)} sets of seeds, one for each topic, but got {len(numbers)}")
         return numbers
+
+    def _require_above_seeds(self, bound: float, numbers: list[Ints]) -> None:
+        labels, places = list(self._nodes), self._places
+        value = self.value(tuple(frozenset(labels[node] for node in row if labels[node] in places) for row in numbers))
+        if bound < value * (1 - 1e-6):
+            raise DataError(f"bound is {bound:g}, below the seeds' own {value:g}: it must bound this oracle's eta")
 
     def guarantee(
         self, seeds: Any, bound: float, confidence: float = 0.99, *, progress: bool | None = None
@@ -179,20 +213,19 @@ class Influence(SparseCoverage):
         if not (isinstance(bound, Real) and float(bound) >= 0):
             raise DataError(f"bound must be a solve's bound on eta, at least 0, not {bound!r}")
         numbers, labels, k = self._seed_numbers(seeds), list(self._nodes), len(self.types)
+        self._require_above_seeds(bound, numbers)
         used, samples, risk = np.unique(np.concatenate(numbers)), len(self._weights), (1 - confidence) / 2
         # A stream of its own, which still follows from the oracle's seed.
         generator = np.random.default_rng([zlib.crc32(self._covers.indices.tobytes()), samples, 2])
-        fresh = self._sample(tuple(labels[node] for node in used), samples, generator, progress)
+        fresh = self._sample(tuple(labels[node] for node in used), _FRESH_PER_SAMPLE * samples, generator, progress)
         pairs = np.concatenate([np.searchsorted(used, members) * k + topic for topic, members in enumerate(numbers)])
-        hit = len(np.unique(fresh[pairs].indices)) / samples
-        low, high = (
-            chernoff_limit(hit, samples, risk, 0.0),
-            chernoff_limit(min(bound / len(labels), 1.0), samples, risk, 1.0),
-        )
-        return Guarantee(low * len(labels), high * len(labels), confidence)
+        hits, total = np.count_nonzero(np.bincount(fresh[pairs].indices)), self._total_worth
+        low = chernoff_limit(hits / fresh.shape[1], fresh.shape[1], risk, 0.0)
+        high = chernoff_limit(min(bound / total, 1.0), samples, risk, 1.0)
+        return Guarantee(float(low * total), float(high * total), confidence)
 
     def simulate(self, seeds: Any, runs: int = 10_000, seed: int | None = 0, *, progress: bool | None = None) -> Reach:
-        """Estimate the reach of these seeds by fresh forward cascades, independent of the oracle's sample.
+        """Estimate the reach of these seeds by fresh forward runs, independent of the oracle's sample.
 
         `seeds` is a block's `selection()`, or one set of nodes for each topic.
         """
@@ -201,16 +234,23 @@ class Influence(SparseCoverage):
 
         numbers, nodes = self._seed_numbers(seeds), len(self._nodes)
         stream = np.random.default_rng(seed if seed is None else [_require_count("seed", seed, 0), 1])
+        arcs = kernel.new_arcs(self._tails, self._heads, self._chances, nodes)
+        rule = kernel.THRESHOLDS if self._is_threshold else kernel.EACH_ARC
         state = kernel.Simulation(
-            forward=kernel.new_cascades(self._tails, self._heads, self._chances, nodes, int(stream.integers(2**63))),
+            forward=kernel.new_spread(arcs, rule, int(stream.integers(2**63))),
+            worth=np.ones(nodes) if self._worth is None else self._worth,
             seed_start=np.cumsum([0, *map(len, numbers)]),
             seeds=np.concatenate(numbers),
             counted=np.full(nodes, -1),
             times_reached=np.zeros(nodes, np.int64),
-            sizes=np.zeros(_require_count("runs", runs, 2), np.int64),
+            totals=np.zeros(_require_count("runs", runs, 2)),
         )
-        for _ in _in_parts(bind(kernel.simulate, state), runs, progress, "simulating"):
-            pass
-        mean, margin = float(state.sizes.mean()), 1.96 * float(state.sizes.std(ddof=1)) / runs**0.5
+        advance, done = bind(kernel.simulate, state), 0
+        with _bar(progress, runs, "simulating") as bar:
+            while done < runs:
+                before, done = done, advance(done)
+                if bar is not None:
+                    bar.update(done - before)
+        mean, margin = float(state.totals.mean()), 1.96 * float(state.totals.std(ddof=1)) / runs**0.5
         shares = dict(zip(self._nodes, (state.times_reached / runs).tolist(), strict=True))
         return Reach(mean, mean - margin, mean + margin, runs, shares)

@@ -1,0 +1,58 @@
+"""Choosing the number of samples for a wanted guarantee. docs/influence.md has the reasoning."""
+
+import math
+import time
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+import pyomo_ksub as ks
+
+_SAMPLING_SHARE = 0.25  # of the loss that the guarantee allows
+_PILOT, _MOST = 10_000, 100_000_000
+_FRESH_PER_SAMPLE = 3  # drawn by the guarantee
+_TIME_SHARE = 0.35
+
+
+class Sample(NamedTuple):
+    influence: ks.oracles.Influence
+    size: int
+    rel_gap: float  # the loss that the sampling error leaves to the solve
+    guarantee_seconds: float
+
+
+def _share_within_reach(pilot: ks.oracles.Influence, budget: int, nodes: int) -> float:
+    """A low estimate, from each topic's best single seeds."""
+    k = len(pilot.types)
+    gains = pilot.gains(np.empty(0, dtype=int), np.arange(len(pilot.ground_set) * k)).reshape(-1, k)
+    seeds = [{pilot.ground_set[i] for i in np.argsort(-column)[:budget]} for column in gains.T]
+    return max(pilot(seeds), 1.0) / nodes
+
+
+def _timed(draw: Callable[[int, int], ks.oracles.Influence], samples: int, seed: int) -> tuple:
+    started = time.perf_counter()
+    return draw(samples, seed), time.perf_counter() - started
+
+
+def sample_for(
+    ratio: float, draw: Callable[[int, int], ks.oracles.Influence], budget: int, seed: int, seconds: float
+) -> Sample:
+    """The pilot has a seed of its own, since the guarantee needs a size that does not depend on the sample."""
+    _, setting_up = _timed(draw, 1, seed + 1)
+    pilot, seconds_for_pilot = _timed(draw, _PILOT, seed + 1)
+    each = max(seconds_for_pilot - setting_up, 0.2 * seconds_for_pilot) / _PILOT
+    share = _share_within_reach(pilot, budget, len(pilot.ground_set))
+    # The error of the sample and of the fresh ones, times the root of the size.
+    error = math.sqrt(2 * math.log(200) * max(1 - share, 0.1) / share) * (1 + _FRESH_PER_SAMPLE**-0.5)
+    needed = (error / (_SAMPLING_SHARE * (1 - ratio))) ** 2
+    samples = int(max(min(needed, _MOST, _TIME_SHARE * seconds / each), _PILOT))
+    while True:
+        try:
+            influence, taken = _timed(draw, samples, seed)
+            gap = max(0.95 * (1 - ratio) - error / math.sqrt(samples), 0.1 * (1 - ratio))
+            return Sample(influence, samples, gap, _FRESH_PER_SAMPLE * taken)
+        except ks.DataError:  # the pilot had the same input, so this is about memory
+            samples //= 2
+            if samples < _PILOT:
+                raise
