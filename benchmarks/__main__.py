@@ -8,7 +8,7 @@ from importlib.metadata import version
 import pyomo_ksub as ks
 from pyomo_ksub.parallel.pool import usable_cores
 
-from . import applications, cluster, general, hard, own_function, peers, rule, scaling, sensors
+from . import applications, cluster, general, hard, outside, own_function, peers, rule, scaling, sensors
 from .common import RESULTS, SHARED
 
 SUITES = {
@@ -16,6 +16,9 @@ SUITES = {
     "one-type": applications.one_type,
     "influence": applications.influence,
     "features": applications.features,
+    "guarantees": outside.guarantees,
+    "held-out": outside.held_out_auc,
+    "later-times": outside.later_times,
     "rule": rule.run,
     "general": general.run,
     "hard": hard.run,

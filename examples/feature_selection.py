@@ -5,16 +5,9 @@ from typing import Any
 
 import command_line
 import numpy as np
-import pyomo.environ as pyo
+from feature_choice import Training, build_model
 
 import pyomo_ksub as ks
-
-
-def build_model(score: ks.Oracle, budget: int) -> pyo.ConcreteModel:
-    m = pyo.ConcreteModel()
-    m.f = ks.KSubmodularObjective(oracle=score)
-    m.budget = pyo.Constraint(expr=sum(m.f.x[i, q] for i in m.f.ground_set for q in m.f.types) <= budget)
-    return m
 
 
 def parse_arguments() -> argparse.Namespace:
@@ -24,6 +17,10 @@ def parse_arguments() -> argparse.Namespace:
     parser.add_argument("--ignore", nargs="+", default=(), metavar="COLUMN")
     parser.add_argument("--bins", type=int, default=3, help="bins of equal count for each feature (default 3)")
     parser.add_argument("--gaussian", action="store_true", help="score by a Gaussian model, without bins")
+    parser.add_argument("--target-budgets", type=command_line.count, nargs="+", metavar="N", help="one for each target")
+    parser.add_argument("--redundancy", type=float, metavar="WEIGHT", help="default: chosen by cross-validation")
+    parser.add_argument("--among", choices=["all", "target"], default="target", help="where redundancy is charged")
+    parser.add_argument("--published", action="store_true", help="the published score: --redundancy 1 --among all")
     parser.add_argument("--decimal", choices=".,", help="the decimal mark, if the file leaves it open")
     parser.add_argument("--header", action="store_const", const=True, help="the first row names the columns")
     return parser.parse_args()
@@ -37,69 +34,52 @@ def load(args: argparse.Namespace) -> ks.data.FeatureTable:
     return ks.data.read_features(table.features.join(table.targets), args.targets or list(table.targets))
 
 
-def split(features: np.ndarray, targets: Any, seed: int) -> list[np.ndarray]:
+def split(table: ks.data.FeatureTable, seed: int) -> list[np.ndarray]:
     """70% of the rows to choose and fit on, and the rest to test on, whatever order the file has them in."""
-    rows = np.random.default_rng(seed).permutation(np.lexsort(np.hstack([features, targets]).T))
+    rows = np.random.default_rng(seed).permutation(np.lexsort(np.hstack(table.binned(len(table.targets) + 1)).T))
     if len(rows) < 4:
         raise ks.DataError(f"{len(rows)} rows are too few to hold some out")
     return np.split(rows, [int(0.7 * len(rows))])
 
 
-def accuracy(features: np.ndarray, target: np.ndarray, train: np.ndarray, test: np.ndarray) -> float:
-    """Of naive Bayes with add-one smoothing."""
-    classes = target.max() + 1
-    sizes = np.bincount(target[train], minlength=classes)
-    evidence = np.tile(np.log(sizes + 1.0), (len(test), 1))
-    for column in features.T:
-        counts = np.ones((column.max() + 1, classes))
-        np.add.at(counts, (column[train], target[train]), 1)
-        evidence += np.log(counts / counts.sum(axis=0))[column[test]]
-    return float((evidence.argmax(axis=1) == target[test]).mean())
-
-
-def rank_one_by_one(information: dict, targets: Any, budget: int) -> dict:
-    """The targets take turns to pick their most informative feature that is left."""
-    chosen, left = {target: [] for target in targets}, dict(information)
-    for turn in range(min(budget, len(information) // len(targets))):
-        target = targets[turn % len(targets)]
-        feature, _ = max((pair for pair in left if pair[1] == target), key=left.get)
-        chosen[target].append(feature)
-        left = {pair: value for pair, value in left.items() if pair[0] != feature}
-    return chosen
+def budget_of(args: argparse.Namespace, targets: list[str]) -> int | list[int]:
+    if args.target_budgets is None:
+        return args.budget
+    if len(args.target_budgets) not in (1, len(targets)):
+        raise ks.DataError(f"--target-budgets needs one number for all, or one for each of {', '.join(targets)}")
+    return args.target_budgets * (len(targets) // len(args.target_budgets))
 
 
 def main() -> None:
     args = parse_arguments()
     table = load(args)
     names, targets = list(table.features), list(table.targets)
-    codes, classes = table.binned(args.bins)
-    train, test = split(codes, classes, args.seed)
-    if args.gaussian:
-        data = table.features.iloc[train], table.targets.iloc[train]
-        score = ks.oracles.GaussianMutualInformation(*data, ground_set=names, types=targets)
-    else:
-        score = ks.oracles.MutualInformation(codes[train], classes[train], ground_set=names, types=targets)
-    result, selection = command_line.solve(build_model(score, args.budget), args)
+    train, test = split(table, args.seed)
+    training, budget = Training(table, train, args.bins, args.gaussian), budget_of(args, targets)
+    redundancy, among = (1.0, "all") if args.published else (args.redundancy, args.among)
+    if redundancy is None:
+        redundancy = training.best_redundancy(budget, among, args.time_limit)
+    result, selection = command_line.solve(build_model(training.score(redundancy, among), budget), args)
 
-    information = {(i, q): score([{i} if p == q else () for p in targets]) for i in names for q in targets}
-    held_out = {
-        way: {
-            target: accuracy(codes[:, [names.index(i) for i in chosen[target]]], classes[:, q], train, test)
-            for q, target in enumerate(targets)
-        }
-        for way, chosen in (("coupled", selection), ("ranked", rank_one_by_one(information, targets, args.budget)))
-    }
-    lines = [f"{len(names)} features and {len(codes):,} rows, from {args.table or 'a simulated table'}"]
+    def accuracy(features: list[str], target: str) -> float:
+        odds, truth = training.predict(features, target, test)
+        return float((odds.argmax(axis=1) == truth).mean())
+
+    ways = {"coupled": selection, "ranked": training.ranked(budget)}
+    held_out = {way: {target: accuracy(chosen[target], target) for target in targets} for way, chosen in ways.items()}
+    lines = [f"{len(names)} features and {len(table.targets):,} rows, from {args.table or 'a simulated table'}"]
+    lines.append(f"redundancy weighs {redundancy:g}, among {'all features' if among == 'all' else 'those of a target'}")
     lines += [f"{target}: {', '.join(members) or 'none'}" for target, members in selection.items()]
     lines.append(f"accuracy of naive Bayes on {len(test):,} held-out rows, coupled against ranked one by one:")
     lines += [f"  {q}: {held_out['coupled'][q]:.1%} against {held_out['ranked'][q]:.1%}" for q in targets]
 
     def draw() -> Any:
         return ks.plots.features(
-            selection, information, title="Features by target" + " (simulated data)" * (not args.table)
+            selection, training.information, title="Features by target" + " (simulated data)" * (not args.table)
         )
 
-    command_line.report(args, result, selection, lines, draw, accuracy=held_out, simulated=not args.table)
+    more = {"accuracy": held_out, "redundancy": redundancy, "among": among, "simulated": not args.table}
+    command_line.report(args, result, selection, lines, draw, **more)
 
 
 if __name__ == "__main__":

@@ -88,29 +88,42 @@ def _table(generator, n, k):
     return [hidden @ generator.normal(size=(3, m)) + generator.normal(size=(60, m)) for m in (n, k)]
 
 
-def mutual_information(generator, n, k):
-    features, targets = (np.digitize(part, [-0.5, 1]) for part in _table(generator, n, k))
+def _feature_score(h, features, targets, redundancy=1.0, among="all"):
+    """`h` gives the entropy of some columns."""
 
     def formula(sets):
-        given = [
-            plain_entropy([features[:, i], targets[:, q]]) - plain_entropy([targets[:, q]]) for i, q in picks(sets)
-        ]
-        return plain_entropy([features[:, i] for i, _ in picks(sets)]) - sum(given)
+        relevance = sum(
+            h([features[:, i]]) + h([targets[:, q]]) - h([features[:, i], targets[:, q]]) for i, q in picks(sets)
+        )
+        groups = sets if among == "target" else [set().union(*sets)]
+        columns = [[features[:, i] for i in group] for group in groups]
+        return relevance - redundancy * sum(sum(h([one]) for one in group) - h(group) for group in columns)
 
-    return oracles.MutualInformation(features, targets), formula
+    return formula
 
 
-def gaussian_mutual_information(generator, n, k):
+def mutual_information(generator, n, k, **score):
+    features, targets = (np.digitize(part, [-0.5, 1]) for part in _table(generator, n, k))
+    formula = _feature_score(plain_entropy, features, targets, **score)
+    return oracles.MutualInformation(features, targets, **score), formula
+
+
+def gaussian_mutual_information(generator, n, k, **score):
     features, targets = _table(generator, n, k)
 
-    def h(*columns):
+    def h(columns):
         return 0.5 * math.log(np.linalg.det(2 * math.pi * math.e * np.atleast_2d(np.cov(columns)))) if columns else 0
 
-    def formula(sets):
-        given = [h(features[:, i], targets[:, q]) - h(targets[:, q]) for i, q in picks(sets)]
-        return h(*(features[:, i] for i, _ in picks(sets))) - sum(given)
+    return oracles.GaussianMutualInformation(features, targets, **score), _feature_score(h, features, targets, **score)
 
-    return oracles.GaussianMutualInformation(features, targets), formula
+
+def _weighed(make):
+    def weighed(generator, n, k):
+        among = "target" if generator.random() < 0.75 else "all"
+        return make(generator, n, k, redundancy=generator.choice([0, 0.25, 0.25, 1, 2]), among=among)
+
+    weighed.__name__ = f"weighed_{make.__name__}"
+    return weighed
 
 
 def long_entropy(generator, n, k):
@@ -222,7 +235,8 @@ RELAXED = [
         sparse_facility_location,
         sparse_probabilistic_coverage,
     ),
+    _weighed(gaussian_mutual_information),
     _sum_of(coverage, facility_location),
     _sum_of(entropy, mutual_information),
 ]
-ALL = [*RELAXED, sparse_coverage, mutual_information, compiled]
+ALL = [*RELAXED, sparse_coverage, mutual_information, _weighed(mutual_information), compiled]

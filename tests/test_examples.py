@@ -117,3 +117,48 @@ def test_on_the_real_files(example, shared):
     printed = example("sensor_placement", log, "--types", "light", "temperature", "--budget", 5)
     assert "optimal" in printed and "short" in printed
     assert example("drug_interactions", *faers, "--json")["status"] == "optimal"
+
+
+@pytest.mark.parametrize("model", ["cascade", "threshold"])
+def test_influence_samples_enough_for_the_wanted_guarantee(example, model):
+    low, high = (
+        example("influence_maximization", "--budget", 1, "--model", model, "--guarantee", wanted, "--json")
+        for wanted in (0.8, 0.95)
+    )
+    assert low["guarantee"]["ratio"] >= 0.8 and high["guarantee"]["ratio"] >= 0.95
+    assert low["samples"] < high["samples"]
+
+
+def test_features_are_chosen_without_the_held_out_rows(monkeypatch):
+    monkeypatch.syspath_prepend(EXAMPLES)
+    from feature_choice import Training
+
+    table, rows = ks.data.simulate_features(200), np.arange(140)
+    changed = ks.data.FeatureTable(table.features.copy(), table.targets)
+    changed.features.iloc[140:] += 100
+    one, other = Training(table, rows), Training(changed, rows)
+    assert one.information == other.information
+    assert one.best_redundancy([2] * table.targets.shape[1], "target") == other.best_redundancy(
+        [2] * table.targets.shape[1], "target"
+    )
+
+
+def test_features_take_a_budget_for_each_target_and_the_published_score(example):
+    answer = example("feature_selection", "--target-budgets", 1, "--json")
+    assert {len(chosen) for chosen in answer["selection"].values()} == {1} and answer["among"] == "target"
+    published = example("feature_selection", "--published", "--json")
+    assert published == example("feature_selection", "--redundancy", 1, "--among", "all", "--json")
+
+
+@pytest.mark.parametrize("objective", ["entropy", "gaussian", "field"])
+def test_sensors_are_chosen_on_earlier_times_and_judged_on_later_ones(example, objective, tmp_path):
+    def answer(table):
+        table.to_csv(tmp_path / "log.csv", index=False)
+        return example("sensor_placement", tmp_path / "log.csv", "--budget", 1, "--objective", objective, "--json")
+
+    (table,) = sensor_tables()
+    before = answer(table)
+    table.loc[70:, "temperature"] += np.random.default_rng(0).normal(size=30)
+    after = answer(table)
+    assert (after["selection"], after["objective"]) == (before["selection"], before["objective"])
+    assert set(after["explained"]) == {"chosen", "greedy", "random"} and after["explained"] != before["explained"]

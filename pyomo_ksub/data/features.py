@@ -23,23 +23,25 @@ class FeatureTable:
     features: pd.DataFrame
     targets: pd.DataFrame
 
-    def binned(self, bins: int = 3) -> tuple[Ints, Ints]:
+    def binned(self, bins: int = 3, *, edges_from: Any = slice(None)) -> tuple[Ints, Ints]:
         """Codes of the features and of the targets, for `oracles.MutualInformation`.
 
         A numeric column with more distinct values than `bins` is cut into bins of equal count. A numeric
-        target with up to 20 whole values is taken as classes.
+        target with up to 20 whole values is taken as classes. `edges_from` gives the places of the rows that
+        set the bins, such as the training rows.
         """
         if bins < 2:
             raise DataError(f"bins must be at least 2, not {bins}")
 
         def codes(column: pd.Series, is_target: bool) -> Ints:
-            classes, distinct = pd.factorize(column, sort=True)
-            if column.dtype != float or len(distinct) <= bins:
-                return classes
-            if is_target and len(distinct) <= 20 and (column % 1 == 0).all():
-                return classes
-            edges = np.quantile(column, np.arange(1, bins) / bins, method="lower")
-            return np.searchsorted(np.minimum(edges, distinct[-2]), column, side="left")
+            if column.dtype != float:
+                return pd.factorize(column, sort=True)[0]
+            if is_target and column.nunique() <= 20 and (column % 1 == 0).all():
+                return pd.factorize(column, sort=True)[0]
+            edges = (distinct := np.unique(known := column.to_numpy()[edges_from]))[:-1]
+            if len(distinct) > bins:
+                edges = np.minimum(np.quantile(known, np.arange(1, bins) / bins, method="lower"), distinct[-2])
+            return np.searchsorted(edges, column, side="left")
 
         return (
             np.column_stack([codes(column, False) for _, column in self.features.items()]),

@@ -1,8 +1,8 @@
 """Coupled feature selection for several targets.
 
-The score is `H(all chosen features) - sum of H(feature | its target)`. It has diminishing returns on every
-table, but it is monotone and pairwise monotone only where features are independent given the targets. Real
-tables are not, so these oracles claim neither and bring their own xi.
+The score is `sum of I(feature; its target) - redundancy * (sum of H(feature) - H(features jointly))`. It has
+diminishing returns on every table, but it need not be monotone. So these oracles do not claim that, and bring
+their own xi.
 """
 
 from functools import cached_property
@@ -11,7 +11,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..basics.arrays import NO_PAIRS, Floats, Ints
-from ..errors import DataError
+from ..basics.memory import require_memory
+from ..errors import DataError, TooLarge
 from .built_in import BuiltIn, GroundSet, Types, as_numbers
 from .entropy.definition import Observations, as_codes
 from .gaussian.definition import LogDeterminant
@@ -23,29 +24,55 @@ _RIDGE = 1e-6
 
 
 class _FeatureScore(BuiltIn):
-    """The joint entropy of the chosen elements, whatever their types, less a cost for each pair."""
+    """A multiple of the chosen features' joint entropy, all together or by target, less a cost for each pair."""
 
     _joint: Any
     _cost: Floats  # (n, k)
 
-    def __init__(self, features: Any, targets: Any, ground_set: GroundSet, types: Types) -> None:
-        if len(features) != len(targets):
-            raise DataError(f"features has {len(features)} observations, but targets has {len(targets)}")
-        super().__init__(features.shape[1], targets.shape[1], ground_set, types)
+    # For oracles that were pickled without them.
+    _redundancy = 1.0
+    _by_target = False
+
+    def _set_score(self, given_target: Floats, redundancy: Any, among: Any) -> None:
+        """`given_target` holds H(feature | target)."""
+        self._redundancy = float(as_numbers("redundancy", redundancy, ()))
+        if self._redundancy < 0:
+            raise DataError(f"redundancy is {redundancy}, but with a negative weight returns would not diminish")
+        if not isinstance(among, str) or among not in ("all", "target"):
+            raise DataError(f"among must be 'all' or 'target', not {among!r}")
+        self._by_target = among == "target" and len(self.types) > 1
+        alone = self._joint.gains(NO_PAIRS, np.arange(len(given_target)))
+        self._cost = given_target - (1 - self._redundancy) * alone[:, None]
+
+    def _groups(self, pairs: Ints) -> Ints:
+        """Redundancy is charged within a group."""
+        return pairs % len(self.types) if self._by_target else np.zeros_like(pairs)
 
     def _value(self, pairs: Ints) -> float:
-        return self._joint.value(np.unique(pairs // len(self.types))) - self._cost.ravel()[pairs].sum()
+        features, groups = pairs // len(self.types), self._groups(pairs)
+        joint = sum(self._joint.value(np.unique(features[groups == group])) for group in np.unique(groups))
+        return self._redundancy * joint - self._cost.ravel()[pairs].sum()
 
     def gains(self, chosen: Ints, candidates: Ints) -> Floats:
-        features, place = np.unique(candidates // len(self.types), return_inverse=True)
-        return self._joint.gains(chosen // len(self.types), features)[place] - self._cost.ravel()[candidates]
+        k, groups, joint = len(self.types), self._groups(candidates), np.zeros(len(candidates))
+        for group in np.unique(groups):
+            features, place = np.unique(candidates[groups == group] // k, return_inverse=True)
+            joint[groups == group] = self._joint.gains(chosen[self._groups(chosen) == group] // k, features)[place]
+        return self._redundancy * joint - self._cost.ravel()[candidates]
 
     def kernel(self, pairs: Ints, depth: int) -> "Kernel":
         from ..function import sum_kernel
 
-        return sum_kernel.build(
-            [(1.0, self._joint.kernel(pairs // len(self.types), depth))], -self._cost.ravel()[pairs]
-        )
+        features = pairs // len(self.types)
+        if self._by_target:
+            parts = self._kernels_by_group(features, self._groups(pairs), depth)
+        else:
+            parts = [self._joint.kernel(features, depth)]
+        return sum_kernel.build([(self._redundancy, part) for part in parts], -self._cost.ravel()[pairs])
+
+    def _kernels_by_group(self, features: Ints, groups: Ints, depth: int) -> list["Kernel"]:
+        """Their sum is that of the groups' joint entropies."""
+        raise NotImplementedError
 
     def _last_gains(self) -> Floats:
         """Each feature's entropy given all the others."""
@@ -53,7 +80,12 @@ class _FeatureScore(BuiltIn):
 
     @cached_property
     def xi(self) -> Floats:  # type: ignore[override]
-        return self._last_gains()[:, None] - self._cost
+        return self._redundancy * self._last_gains()[:, None] - self._cost
+
+
+def _require_same_length(features: Any, targets: Any) -> None:
+    if len(features) != len(targets):
+        raise DataError(f"features has {len(features)} observations, but targets has {len(targets)}")
 
 
 class MutualInformation(_FeatureScore):
@@ -65,16 +97,37 @@ class MutualInformation(_FeatureScore):
         Codes of shape (observations, n).
     targets
         Codes of shape (observations, k), or (observations,) for one target.
+    redundancy
+        The weight of the redundancy. At 0 the features are ranked one by one.
+    among
+        "all" charges it among all the chosen features, and "target" among each target's own.
     """
 
-    def __init__(self, features: Any, targets: Any, *, ground_set: GroundSet = None, types: Types = None) -> None:
+    def __init__(
+        self,
+        features: Any,
+        targets: Any,
+        *,
+        redundancy: float = 1.0,
+        among: str = "all",
+        ground_set: GroundSet = None,
+        types: Types = None,
+    ) -> None:
         features = as_codes("features", features, ("observations", "n"), False)
         targets = as_codes("targets", targets, ("observations", "k"), True)
         targets = targets.reshape(len(targets), -1)
-        super().__init__(features, targets, ground_set, types)
+        _require_same_length(features, targets)
+        super().__init__(features.shape[1], targets.shape[1], ground_set, types)
         n, together = features.shape[1], Observations(np.hstack([features, targets]))
         self._joint = Observations(features)
-        self._cost = np.column_stack([together.gains(np.array([n + q]), np.arange(n)) for q in range(targets.shape[1])])
+        given_target = [together.gains(np.array([n + q]), np.arange(n)) for q in range(targets.shape[1])]
+        self._set_score(np.column_stack(given_target), redundancy, among)
+
+    def _kernels_by_group(self, features: Ints, groups: Ints, depth: int) -> list["Kernel"]:
+        """To one group's kernel, the pairs of the others are a constant column."""
+        padded = Observations(np.pad(self._joint.codes, ((0, 0), (0, 1))), self._joint.weight)
+        constant = len(self.ground_set)
+        return [padded.kernel(np.where(groups == group, features, constant), depth) for group in np.unique(groups)]
 
     def _last_gains(self) -> Floats:
         joint, n = self._joint, len(self.ground_set)
@@ -101,8 +154,9 @@ def _standardized(name: str, columns: Floats) -> Floats:
 class GaussianMutualInformation(_FeatureScore):
     """The coupled feature selection score for continuous data under a Gaussian model, in nats.
 
-    It equals `log det(R[S, S]) / 2 - sum of log(1 - r**2) / 2`, where R holds the features' correlations and r
-    is a chosen feature's correlation with its target. If R is singular, 1e-6 is added to its diagonal.
+    By default it equals `log det(R[S, S]) / 2 - sum of log(1 - r**2) / 2`, where R holds the features'
+    correlations and r is a chosen feature's correlation with its target. If R is singular, 1e-6 is added to its
+    diagonal.
 
     Parameters
     ----------
@@ -110,21 +164,41 @@ class GaussianMutualInformation(_FeatureScore):
         Of shape (observations, n).
     targets
         Of shape (observations, k), or (observations,) for one target.
+    redundancy, among
+        As for `MutualInformation`.
     """
 
-    def __init__(self, features: Any, targets: Any, *, ground_set: GroundSet = None, types: Types = None) -> None:
+    def __init__(
+        self,
+        features: Any,
+        targets: Any,
+        *,
+        redundancy: float = 1.0,
+        among: str = "all",
+        ground_set: GroundSet = None,
+        types: Types = None,
+    ) -> None:
         features = as_numbers("features", features, ("observations", "n"))
         targets = as_numbers("targets", targets, ("observations", "k"), last_optional=True)
         if len(targets) < 3:
             raise DataError(f"a Gaussian model needs at least 3 observations, not {len(targets)}")
         targets = targets.reshape(len(targets), -1)
-        super().__init__(features, targets, ground_set, types)
+        _require_same_length(features, targets)
+        super().__init__(features.shape[1], targets.shape[1], ground_set, types)
         features, targets = _standardized("features", features), _standardized("targets", targets)
         correlation = features.T @ features
         if np.linalg.eigvalsh(correlation).min(initial=1.0) < 1e-9:
             correlation += _RIDGE * np.eye(len(correlation))
         self._joint = LogDeterminant(correlation)
-        self._cost = 0.5 * np.log(np.maximum(1 - (features.T @ targets) ** 2, 1e-12))
+        self._set_score(0.5 * np.log(np.maximum(1 - (features.T @ targets) ** 2, 1e-12)), redundancy, among)
+
+    def _kernels_by_group(self, features: Ints, groups: Ints, depth: int) -> list["Kernel"]:
+        """One will do, in which different groups are independent."""
+        require_memory(
+            24.0 * len(features) ** 2, f"a kernel for {len(features):,} pairs", "Narrow them down.", TooLarge
+        )
+        matrix = self._joint.matrix[np.ix_(features, features)] * (groups[:, None] == groups)
+        return [LogDeterminant(matrix).kernel(np.arange(len(features)), depth)]
 
     def _last_gains(self) -> Floats:
         return -0.5 * np.log(np.linalg.inv(self._joint.matrix).diagonal())
