@@ -12,6 +12,7 @@ import pyomo_ksub as ks
 _SAMPLING_SHARE = 0.25  # of the loss that the guarantee allows
 _PILOT, _MOST = 10_000, 100_000_000
 _FRESH_PER_SAMPLE = 3  # drawn by the guarantee
+_OPTIMISM = 1.8  # the seeds also do better in their own sample than in fresh ones
 _TIME_SHARE = 0.35
 
 
@@ -50,7 +51,7 @@ def sample_for(
     while True:
         try:
             influence, taken = _timed(draw, samples, seed)
-            gap = max(0.95 * (1 - ratio) - error / math.sqrt(samples), 0.1 * (1 - ratio))
+            gap = max(1 - ratio - _OPTIMISM * error / math.sqrt(samples), 0.1 * (1 - ratio))
             return Sample(influence, samples, gap, _FRESH_PER_SAMPLE * taken)
         except ks.DataError:  # the pilot had the same input, so this is about memory
             samples //= 2
