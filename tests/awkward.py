@@ -209,6 +209,7 @@ def target_or_fine(case):
     big = case.big_m() * case.parts[b].size
     if big >= 1e14:
         big = 30 * case.parts[b].size
+    doubt += 2e-14 * min(big, 1e4 * abs(value))  # Pyomo multiplies the row out, which rounds at the size of M
     case.require(case.etas[:, b] - value, doubt, otherwise=-fine)
 
     def step(m, x, etas):

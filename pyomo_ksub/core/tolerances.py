@@ -13,9 +13,11 @@ from .units import Units
 
 EXACT_PRECISION = 1e-9  # in units of f, where our own arithmetic decides
 MIP_PRECISION = 2e-7  # where a MIP solver's does
+_OF_LEAST_COST, _FINEST_PRECISION = 1e-3, 1e-13  # so that tiny costs still count beside a large f
 GRAIN_MARGIN = 0.01  # of a grain, for the rounding in a bound
-_ROW_PRECISION = 1e-11
+_ROW_PRECISION, _OF_SMALLEST_TERM = 1e-11, 1e-6
 _LP_PRECISION = 2e-9  # of rows on continuous variables, whose values come from an LP solver
+_FINER_ON_F = 1e-4  # the values of f lie closer together than its gains are large
 _VALUE_ROUNDING = 1e-13
 
 
@@ -31,7 +33,8 @@ class Gap:
 
     @classmethod
     def of(cls, relative: float, by_mip_solver: bool, units: Units, grain: float) -> "Gap":
-        precision = MIP_PRECISION * units.objective_scale if by_mip_solver else EXACT_PRECISION * units.objective_unit
+        exact = np.clip(_OF_LEAST_COST * units.least_cost / units.objective_unit, _FINEST_PRECISION, EXACT_PRECISION)
+        precision = MIP_PRECISION * units.objective_scale if by_mip_solver else float(exact) * units.objective_unit
         grain *= grain > 1e3 * (precision + units.objective_rounding)
         return cls(relative, precision, units.objective_rounding, units.objective_offset, grain)
 
@@ -49,11 +52,12 @@ class Gap:
         return max(self.absolute, self.relative * min(abs(value), abs(value - self.origin)))
 
 
-def relative_tolerance(entries: Entries, integer: Flags) -> Floats:
-    """By row. It shrinks to mere rounding where large terms would otherwise hide a small one."""
-    counts, magnitude = integer[entries.column], np.abs(entries.value)
-    smallest = entries.row_minima(np.where(counts, magnitude, np.inf))
-    return np.clip(1e-6 * smallest / entries.row_maxima(magnitude * counts, 1e-300), ROUNDING, _ROW_PRECISION)
+def relative_tolerance(entries: Entries, integer: Flags, span: Floats | float = 0.0) -> Floats:
+    """By row. It shrinks to mere rounding where large terms would otherwise hide a small one, or a change of f."""
+    step = np.abs(entries.value) * (integer + span)[entries.column]
+    smallest = entries.row_minima(np.where(step > 0, step, np.inf))
+    largest = entries.row_maxima(step * integer[entries.column], 1e-300)
+    return np.clip(_OF_SMALLEST_TERM * np.minimum(smallest, largest) / largest, ROUNDING, _ROW_PRECISION)
 
 
 @dataclass(frozen=True)
@@ -87,7 +91,7 @@ class Rows:
             side=sides.limit,
             offset=units.offset,
             origin=sides.origin,
-            relative=relative_tolerance(entries, linear.integer),
+            relative=relative_tolerance(entries, linear.integer, _FINER_ON_F * units.span),
             floor=linear.leeway[sides.origin] + rounding,
             has_own=entries.rows_with(problem.is_own),
             is_whole=whole_rows(entries, linear.integer) & (sides.limit == np.round(sides.limit)),

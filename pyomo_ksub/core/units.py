@@ -27,6 +27,7 @@ class Units:
     objective_rounding: float
     objective_unit: float
     objective_scale: float  # the unit, unless a solver could not take the largest term in it
+    least_cost: float  # the smallest term of the objective
 
 
 def measure(problem: Problem, evaluators: Sequence[Evaluator]) -> Units:
@@ -46,7 +47,8 @@ def measure(problem: Problem, evaluators: Sequence[Evaluator]) -> Units:
     scale[etas] = np.where(scale[etas] > 0, scale[etas], unit / np.where(weights > 0, weights, 1.0))
     origin = float(problem.constant + linear.objective @ offset)
     rounding = ROUNDING * (abs(problem.constant) + float(np.abs(linear.objective * offset).sum()))
-    return Units(offset, scale, upper, span, origin, rounding, unit, max(unit, 1e-7 * float(sizes.max())))
+    least = float(sizes[sizes > 0].min(initial=unit))
+    return Units(offset, scale, upper, span, origin, rounding, unit, max(unit, 1e-7 * float(sizes.max())), least)
 
 
 def adopt_units(linear: LinearModel, sides: Sides, offset: Floats, scale: Floats, unknown: Flags) -> Flags:

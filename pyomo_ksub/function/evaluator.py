@@ -217,7 +217,8 @@ class Evaluator:
 
     def require_value(self, pairs: Pairs, by_gains: float) -> None:
         value = self.value(pairs)
-        if abs(value - by_gains) > self.noise.tolerance + 1e-12:
+        error = abs(value - by_gains) - self.noise.tolerance - 1e-12
+        if error > 0 and error > 1e-9 * np.nanmax(np.abs(self._first), initial=0.0):  # large gains may cancel
             self.reject(evidence.inconsistent(self.function, pairs, float(by_gains), value), pairs)
 
     @cached_property

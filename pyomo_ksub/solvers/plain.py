@@ -1,5 +1,6 @@
 """Side problems without cuts. A solver proposes; the point is checked here, and "infeasible" is asked twice."""
 
+from contextlib import closing, suppress
 from dataclasses import replace
 from typing import Any
 
@@ -92,8 +93,8 @@ def _best_of_branches(model: LinearModel, column: int, value: float, clock: Cloc
 
 def row_prices(model: LinearModel) -> Floats:
     """The duals of the linear relaxation, or zeros if HiGHS finds none. Nothing may rest on their being right."""
-    solver: Any = registry.find("highs")(replace(model, integer=np.zeros_like(model.integer)), _SETTINGS)
-    try:
-        return solver.prices() if solver.solve(None, 0.0, 10.0, None).ending is Ending.OPTIMAL else 0 * model.leeway
-    finally:
-        solver.close()
+    highs: Any = registry.find("highs")
+    with suppress(SolverError), closing(highs(replace(model, integer=np.zeros_like(model.integer)), _SETTINGS)) as lp:
+        if lp.solve(None, 0.0, 10.0, None).ending is Ending.OPTIMAL:
+            return lp.prices()
+    return 0 * model.leeway

@@ -11,6 +11,8 @@ from scipy import sparse
 import pyomo_ksub as ks
 from pyomo_ksub.core.linear import LinearModel, shrunk_coefficients
 from pyomo_ksub.core.run import Run
+from pyomo_ksub.function.declared import declare
+from pyomo_ksub.function.evaluator import Evaluator
 from pyomo_ksub.solvers.base import Ending, Outcome
 from pyomo_ksub.solvers.highs import Highs
 from pyomo_ksub.solvers.scip import Scip
@@ -216,3 +218,39 @@ def test_the_message_says_why():
     assert "time limit of 0 s" in ks.solve(m, time_limit=0).message
     m.too_much = pyo.Constraint(expr=m.f.eta >= 99)
     assert ks.solve(m).message == "The model is infeasible: too_much cannot hold."
+
+
+@each([*EXACT, GREEDY])
+def test_prices_that_highs_refuses_to_find_are_done_without(way):
+    m = pyo.ConcreteModel()
+    oracles = {b: scale * ks.oracles.Coverage(np.eye(3), [1, 2, 4]) for b, scale in enumerate([1, 1e18])}
+    m.f, m.t = ks.KSubmodularObjective([0, 1], oracle=oracles), pyo.Var()
+    m.below = pyo.Constraint([0, 1], rule=lambda m, b: m.t <= m.f[b].eta)
+    picks = sum(m.f[0].x.values()) + sum(m.f[1].x.values())
+    result = ks.solve(maximize(m, m.t - 1.5 * picks), **way)
+    assert result.objective <= 1.5 + 1e-9 <= result.bound + 2e-9
+
+
+@each(EXACT)
+def test_a_big_m_as_large_as_the_constant_in_f_forgives_no_miss(way):
+    m = budgeted(ks.oracles.Coverage(np.eye(3)) + 1e8, 3)
+    m.met = pyo.Var(within=pyo.Binary)
+    m.target = pyo.Constraint(expr=m.f.eta >= 1e8 + 3.003 - 3e8 * (1 - m.met))
+    assert proved(maximize(m, m.met), way) == 0
+
+
+@each(EXACT)
+def test_tiny_costs_count_beside_a_function_that_never_binds(way):
+    m = pyo.ConcreteModel()
+    oracles = {0: ks.oracles.Coverage(np.eye(3)) + 1e6, 1: ks.oracles.FacilityLocation(np.zeros((3, 3)))}
+    m.f, m.t = ks.KSubmodularObjective([0, 1], oracle=oracles), pyo.Var()
+    m.below = pyo.Constraint([0, 1], rule=lambda m, b: m.t <= m.f[b].eta)
+    assert proved(maximize(m, m.t + 4e-10 * (m.f[0].x[0, 0] - m.f[0].x[1, 0])), way) == pytest.approx(4e-10, abs=1e-12)
+
+
+def test_large_gains_that_cancel_are_no_inconsistency():
+    evaluator = Evaluator(declare(1e9 * ks.oracles.GaussianFieldInformation([[1, 0.3], [0.3, 1]])))
+    assert evaluator.first_gains.min() > 1e6
+    evaluator.require_value((0, 1), evaluator.value((0, 1)) + 3e-7)
+    with pytest.raises(ks.OracleError):
+        evaluator.require_value((0, 1), 1.0)

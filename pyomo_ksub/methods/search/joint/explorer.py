@@ -103,7 +103,7 @@ class JointExplorer(Explorer):
                 tree.lower[depth, self._branched].astype(np.int32),
                 tree.upper[depth, self._branched].astype(np.int32),
                 tree.point[depth].astype(np.float32),
-                (tree.pull[depth] / unit).astype(np.float32),
+                (tree.pull[depth] / unit).clip(max=1e30).astype(np.float32),
             )
             for depth in range(tree.depth + 1)
             if tree.stage[depth] != CLOSED
