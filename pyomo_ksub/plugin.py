@@ -1,18 +1,25 @@
 """`SolverFactory("ksub")`: `ks.solve` behind Pyomo's usual solver interface."""
 
+import inspect
 import math
+import sys
+from contextlib import redirect_stdout
 from importlib.metadata import version
 from typing import Any
 
 import pyomo.environ as pyo
 from pyomo.common.collections import Bunch
+from pyomo.common.tee import TeeStream
+from pyomo.core.staleflag import StaleFlagManager
 from pyomo.opt import SolverFactory, SolverResults, SolverStatus, TerminationCondition
 
+from .modeling.compile import Assignment, load
 from .modeling.rules import objective_sense
-from .result import Status
-from .solve import solve
+from .result import Result, Status
+from .solve import find_solution, solve
 
-_ABOUT_FILES = ("keepfiles", "symbolic_solver_labels")  # usual in Pyomo scripts; no file is written here
+# Usual in Pyomo scripts. They are about model files and programs, of which there are none here.
+_IGNORED = ("keepfiles", "symbolic_solver_labels", "solver_io", "io_options", "executable", "validate", "report_timing")
 _OUTCOMES = {
     Status.OPTIMAL: (SolverStatus.ok, TerminationCondition.optimal),
     Status.FEASIBLE: (SolverStatus.ok, TerminationCondition.feasible),
@@ -23,14 +30,28 @@ _OUTCOMES = {
 }
 
 
-def _move_values_into(results: SolverResults, before: list[tuple[Any, float | None]]) -> None:
-    """Leave the solution for `model.solutions.load_from`, and the variables as they were."""
+def _find_solution(model: Any, logfile: Any = None, **options: Any) -> tuple[Result, Assignment]:
+    (call := inspect.signature(solve).bind(model, **options)).apply_defaults()
+    if logfile is None:
+        return find_solution(**call.arguments)
+    screens = [sys.stdout] * bool(call.arguments["tee"])
+    with open(logfile, "w", encoding="utf-8") as log, TeeStream(log, *screens) as both, redirect_stdout(both.STDOUT):
+        return find_solution(**call.arguments | {"tee": True})
+
+
+def _load_as_solvers_do(assignment: Assignment) -> None:
+    """A variable that the solve did not set is stale afterwards."""
+    StaleFlagManager.mark_all_as_stale()
+    load(assignment)
+    StaleFlagManager.mark_all_as_stale(delayed=True)
+
+
+def _store(assignment: Assignment, results: SolverResults) -> None:
+    """For `model.solutions.load_from`."""
     solution = results.solution.add()
     solution._cuid = False  # its variables are known by name
-    for variable, value in before:
-        if variable.value is not None and not variable.fixed:
-            solution.variable[variable.name] = {"Value": variable.value}
-        variable.set_value(value, skip_validation=True)
+    for variable, value in assignment:
+        solution.variable[variable.name] = {"Value": value}
 
 
 @SolverFactory.register("ksub", doc="Exact maximization of k-submodular functions")
@@ -54,6 +75,9 @@ class KSubSolver:
     def license_is_valid(self) -> bool:
         return True
 
+    def warm_start_capable(self) -> bool:
+        return True
+
     def version(self) -> tuple[int, ...]:
         return tuple(int(part) for part in version("pyomo-ksub").split(".")[:3])
 
@@ -61,16 +85,18 @@ class KSubSolver:
         arguments = {**self.options, **(options or {}), **more}
         if "timelimit" in arguments:
             arguments["time_limit"] = arguments.pop("timelimit")
-        for name in _ABOUT_FILES:
+        for name in _IGNORED:
             arguments.pop(name, None)
-        load = arguments.pop("load_solutions", True)
-        before = [] if load else [(variable, variable.value) for variable in model.component_data_objects(pyo.Var)]
-        result, sense = solve(model, **arguments), objective_sense(model)
-        results = SolverResults()
-        if before and result.objective is not None:
-            _move_values_into(results, before)
+        loads = arguments.pop("load_solutions", True)
+        result, assignment = _find_solution(model, **arguments)
+        sense, results = objective_sense(model), SolverResults()
+        if result.objective is not None and loads:
+            _load_as_solvers_do(assignment)
+        elif result.objective is not None:
+            _store(assignment, results)
         results.solver.name = self.name
         results.solver.status, results.solver.termination_condition = _OUTCOMES[result.status]
+        results.solver.termination_message = result.message
         results.solver.wallclock_time = result.seconds
         results.problem.name = model.name
         results.problem.sense = pyo.maximize if sense > 0 else pyo.minimize

@@ -14,7 +14,8 @@ from .core.verdict import sentence, verdict
 from .errors import ModelError
 from .function.remote import RemoteOracle
 from .methods import METHODS, exhaustive
-from .modeling.compile import Compiled, compile_model
+from .methods.heuristics.warm_start import start_from
+from .modeling.compile import Assignment, Compiled, compile_model, load
 from .modeling.rules import objective_sense
 from .parallel.cluster import pool_for
 from .result import Progress, Result, Status
@@ -35,6 +36,7 @@ def solve(
     progress: bool | None = None,
     solver_options: Mapping[str, Any] | None = None,
     executor: Any = None,
+    warmstart: bool = False,
 ) -> Result:
     """Solve a Pyomo model that holds `KSubmodularObjective` blocks, and load the best solution into it.
 
@@ -60,21 +62,43 @@ def solve(
         Parameters of the MIP solver, by its own names.
     executor
         A `dask.distributed.Client` or a `concurrent.futures.Executor` for oracle calls and subtrees.
+    warmstart
+        Start from the selections that the blocks' variables hold. Infeasible ones are ignored, with a `DataWarning`.
 
     Raises
     ------
     ModelError, OracleError, SolverError
         The model is then left as it was.
     """
+    result, assignment = find_solution(**locals())
+    load(assignment)
+    return result
+
+
+def find_solution(
+    model: Any,
+    method: str,
+    solver: Any,
+    time_limit: float | None,
+    rel_gap: float,
+    threads: int | None,
+    strengthen: bool,
+    tee: bool,
+    progress: bool | None,
+    solver_options: Mapping[str, Any] | None,
+    executor: Any,
+    warmstart: bool,
+) -> tuple[Result, Assignment]:
+    """`solve`, but the model is left as it is."""
     _check_arguments(method, time_limit, rel_gap, threads, solver_options)
     settings = Settings(float(rel_gap), threads, strengthen, solver, dict(solver_options or {}))
     attempt = _Attempt(method, settings, Clock(time_limit))
     with reporting(attempt.look, progress, tee):
-        status, message = attempt.perform(model, executor)
-    result = attempt.finish(status, message)
+        status, message = attempt.perform(model, executor, warmstart)
+    assignment, result = attempt.assignment(), attempt.result(status, message)
     if tee:
         print(result)
-    return result
+    return result, assignment
 
 
 def _check_arguments(method: Any, time_limit: Any, rel_gap: Any, threads: Any, options: Any) -> None:
@@ -103,7 +127,7 @@ class _Attempt:
             return Progress(self._clock.elapsed, None, self._sense * math.inf), (0, 0, 0)
         return run.progress(), (run.nodes, run.cuts, sum(evaluator.calls for evaluator in run.evaluators))
 
-    def perform(self, model: Any, executor: Any) -> tuple[Status, str]:
+    def perform(self, model: Any, executor: Any, warmstart: bool) -> tuple[Status, str]:
         try:
             self._sense = objective_sense(model)
             self._compiled = compile_model(model, self._clock.check)
@@ -122,6 +146,8 @@ class _Attempt:
                 return verdict(run)
             if has_ray(run.problem, run.units, self._clock):
                 return self._unbounded_or_infeasible(run)
+            if warmstart:
+                start_from(run, self._compiled.current_x())
             self._apply_method(run)
             self._confirm(run)
             return verdict(run)
@@ -153,10 +179,14 @@ class _Attempt:
             run.prove(-math.inf)
         return verdict(probe)
 
-    def finish(self, status: Status, message: str) -> Result:
+    def assignment(self) -> Assignment:
+        run = self._run
+        if self._compiled is None or run is None or (values := run.checked_solution()) is None:
+            return []
+        return self._compiled.assignment(values, run.value_noise(len(values)), run.is_feasible)
+
+    def result(self, status: Status, message: str) -> Result:
         run, (state, (nodes, cuts, calls)) = self._run, self.look()
-        if self._compiled is not None and run is not None and (values := run.checked_solution()) is not None:
-            self._compiled.load(values, run.value_noise(len(values)))
         return Result(
             status=status,
             objective=state.objective,

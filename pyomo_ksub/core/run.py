@@ -24,7 +24,7 @@ from . import tolerances
 from .presolve import Contradiction, Recovery, presolve
 from .problem import Problem
 from .units import Units, measure
-from .verification import require_feasible, require_solvable_numbers
+from .verification import broken_rules, require_feasible, require_solvable_numbers
 
 Answer = TypeVar("Answer")
 _MOST_HISTORY = 2000
@@ -116,7 +116,7 @@ class Run:
         self.cuts = self.nodes = 0
         self.history: list[Progress] = []
         self.reason = ""  # why a method ended without a proof, or how the model is infeasible
-        self.met_solver_limit = False
+        self.met_solver_limit = self.has_had_greedy = False
         self.may_compile = True  # whether the cut methods may wait for the compiled search
 
     def presolve(self, relies_on_f: bool) -> None:
@@ -143,6 +143,19 @@ class Run:
             evaluator.noise.tolerance + 1e-9 * evaluator.scale for evaluator in self.evaluators
         ]
         return noise
+
+    def allows_selections(self, selections: Sequence[Ints]) -> bool:
+        """Whether they keep the user's bounds on x, and the rows that hold nothing else."""
+        problem, rows = self._original, tolerances.Rows.of(self._original, self._original_units)
+        values, linear = np.zeros(len(problem.is_x)), problem.linear
+        for block, chosen in zip(problem.blocks, selections, strict=True):
+            values[block.x[chosen]] = 1.0
+        is_outside = ((values < linear.lower) | (values > linear.upper)) & problem.is_x
+        return not (is_outside.any() or (rows.broken(values) & ~rows.entries.rows_with(~problem.is_x)).any())
+
+    def is_feasible(self, values: Floats) -> bool:
+        """In the columns of the user's model."""
+        return not broken_rules(self._original, self._original_units, values)
 
     def checked_solution(self) -> Floats | None:
         """The best solution in the columns of the user's model, once it has passed the final check."""

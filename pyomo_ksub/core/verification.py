@@ -29,12 +29,16 @@ def require_solvable_numbers(problem: Problem, units: Units) -> None:
         )
 
 
-def require_feasible(problem: Problem, units: Units, values: Floats) -> None:
-    """The last check of every solve, which shares nothing with presolve or the methods."""
+def broken_rules(problem: Problem, units: Units, values: Floats) -> list[str]:
     linear, rows = problem.linear, Rows.of(problem, units)
     outside = (values < linear.lower) | (values > linear.upper) | (linear.integer & (values != np.round(values)))
     broken = [str(problem.row_names[row]) for row in rows.origin[rows.broken(values, _LOOSENESS)][:1]]
     broken += ["the bounds or the domain of a variable"] * bool(outside.any())
     broken += ["the rule of one type for each element"] * bool((problem.one_type_rows @ values > 1).any())
-    if broken:
+    return broken
+
+
+def require_feasible(problem: Problem, units: Units, values: Floats) -> None:
+    """The last check of every solve, which shares nothing with presolve or the methods."""
+    if broken := broken_rules(problem, units, values):
         raise SolverError(f"the solution found breaks {broken[0]}, so it is withheld. Try other units for that row.")

@@ -9,7 +9,6 @@ import pyomo.environ as pyo
 from pyomo.common.gc_manager import PauseGC
 from pyomo.core.base.block import Block, BlockData, IndexedBlock, ScalarBlock
 from pyomo.core.base.indexed_component import normalize_index
-from pyomo.core.base.param import ScalarParam
 
 from ..basics.arrays import Floats
 from ..basics.labels import Labels
@@ -19,20 +18,10 @@ from ..errors import ModelError, TooLarge
 from ..function import cuts
 from ..function.declared import Function, declare
 from ..function.evaluator import Evaluator
+from .guard import Guard, WriterGuard
+from .guard import GuardParam as GuardParam  # pickles look for it here
 
 _BYTES_PER_VARIABLE = 1000  # with its share of the rows
-
-
-class GuardParam(ScalarParam):
-    """A parameter that no solver can read. Without it a plain solve would return the relaxation."""
-
-    def __call__(self, exception: Any = True) -> None:
-        if exception is False:
-            return
-        raise ModelError(
-            f"{self.parent_block().name} is a KSubmodularObjective, which an ordinary solver cannot handle. "
-            "Call ks.solve(model), or apply TransformationFactory('ksub.relax') and add the cuts yourself."
-        )
 
 
 class KSubmodularObjectiveData(BlockData):
@@ -68,6 +57,23 @@ class KSubmodularObjectiveData(BlockData):
             return 0
         add_cut(self, cut)
         return 1
+
+    def collect_ctypes(self, *arguments: Any, **options: Any) -> set[Any]:
+        """Without the guard, for tools that refuse any model with an SOS set."""
+        found = super().collect_ctypes(*arguments, **options)
+        if pyo.SOSConstraint in found and all(isinstance(s, Guard) for s in self.component_objects(pyo.SOSConstraint)):
+            found.remove(pyo.SOSConstraint)
+        return found
+
+    def clone(self, *arguments: Any, **options: Any) -> Any:
+        """Pyomo leaves the clone of one member without an owner, and would never construct what is added to it."""
+        copy = super().clone(*arguments, **options)
+        if copy.parent_component() is not None:
+            return copy
+        alone = ScalarKSubmodularObjective(name=self.name)
+        alone._constructed = True
+        alone.transfer_attributes_from(copy)
+        return alone
 
 
 def function_of(block: KSubmodularObjectiveData) -> Function:
@@ -113,6 +119,10 @@ class _LazyEvaluator:
 
 def first_cut(block: KSubmodularObjectiveData) -> cuts.Cut:
     return cuts.published_cut(block._evaluator.get(), np.empty(0, dtype=np.int64))
+
+
+def highest_value(block: KSubmodularObjectiveData) -> float:
+    return block._evaluator.get().value_range()[1]
 
 
 def add_cut(block: KSubmodularObjectiveData, cut: cuts.Cut) -> None:
@@ -182,8 +192,7 @@ class _Builder:
             raise ModelError(f"two (element, type) pairs of {block.name} give the same index of x")
         block.eta = pyo.Var()
         block.one_type = pyo.Constraint(block.ground_set, rule=_one_type)
-        block.needs_ks_solve = GuardParam(mutable=True)
-        block.guard = pyo.Constraint(expr=block.eta <= block.needs_ks_solve)
+        block.guard, block.needs_ks_solve = Guard(block.eta), WriterGuard()
 
 
 class KSubmodularObjective(Block):

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.common.gc_manager import PauseGC
 from pyomo.core.base.component import ActiveComponent
 from pyomo.core.expr.visitor import replace_expressions
 from pyomo.repn import generate_standard_repn
@@ -18,26 +19,14 @@ from ..core.problem import Block, Problem
 from ..errors import ModelError
 from . import rules
 from .block import KSubmodularObjectiveData, function_of, part, variables_of
+from .ceilings import Ceiling
+from .guard import Guard
 
 _UNDERSTOOD = (pyo.Block, pyo.Constraint, pyo.Objective, pyo.Suffix)
 _SWAMPING = 1e4
 
 
-@dataclass(frozen=True)
-class Ceiling:
-    """A row among a block's cuts that bounds eta from above. The solve leaves it out, which is right if it holds."""
-
-    row: Any
-    eta: Any
-    terms: dict[int, float]
-    lower: float
-    upper: float
-
-    def require(self, values: Floats, rounding: Floats) -> None:
-        columns, coefficients = list(self.terms), np.array(list(self.terms.values()))
-        total, slack = coefficients @ values[columns], np.abs(coefficients) @ rounding[columns]
-        if not self.lower - slack <= total <= self.upper + slack:
-            raise rules.misused_eta(self.eta, f"is bounded from above by the constraint {self.row.name}")
+Assignment = list[tuple[Any, float]]  # variables and their values
 
 
 @dataclass(frozen=True)
@@ -46,12 +35,22 @@ class Compiled:
     variables: list[Any]  # by column; None where the column is our own
     ceilings: list[Ceiling]
 
-    def load(self, values: Floats, rounding: Floats) -> None:
+    def current_x(self) -> list[Floats]:
+        """By block, with NaN where a variable has no value."""
+        return [np.array([self.variables[c].value for c in block.x], dtype=float) for block in self.problem.blocks]
+
+    def assignment(self, values: Floats, rounding: Floats, is_feasible: Callable[[Floats], bool]) -> Assignment:
+        worth = self.problem.linear.objective.dot
+        least = worth(values)
         for ceiling in self.ceilings:
-            ceiling.require(values, rounding)
-        for variable, value in zip(self.variables, values.tolist(), strict=True):
-            if variable is not None and not variable.fixed:
-                variable.set_value(value, skip_validation=True)
+            values = ceiling.met(values, rounding, lambda moved: worth(moved) >= least and is_feasible(moved))
+        pairs = zip(self.variables, values.tolist(), strict=True)
+        return [(variable, value) for variable, value in pairs if variable is not None and not variable.fixed]
+
+
+def load(assignment: Assignment) -> None:
+    for variable, value in assignment:
+        variable.set_value(value, skip_validation=True)
 
 
 class _Compiler:
@@ -87,7 +86,7 @@ class _Compiler:
                 raise ModelError(f"the domain of {variable.name} is neither a range of reals nor of integers")
             self.columns[id(variable)] = len(self.variables)
             self.variables.append(variable)
-            self.bounds.append(_finite_or_open(*variable.bounds))
+            self.bounds.append(rules.bounds_of(variable))
         return self.columns[id(variable)]
 
     def terms(self, expression: Any, user: Any) -> tuple[dict[int, float], float]:
@@ -111,15 +110,21 @@ class _Compiler:
 
     def add_constraint(self, row: Any, may_cap_eta: bool) -> None:
         try:
-            body, (lower, upper) = row.body, _finite_or_open(row.lb, row.ub)
+            body, (lower, upper) = row.body, rules.sides_of(row)
         except (ValueError, TypeError) as error:
             raise ModelError(f"{row.name} cannot be evaluated: {error}") from error
         terms, constant = self.terms(body, row)
         for column in self.etas & terms.keys():
+            eta, how = self.variables[column], f"is bounded from above by the constraint {row.name}"
             if may_cap_eta and rules.caps_eta(terms[column], row):
-                self.ceilings.append(Ceiling(row, self.variables[column], terms, lower - constant, upper - constant))
+                self.ceilings.append(Ceiling(eta, how, terms, lower - constant, upper - constant))
                 return
-            rules.check_eta_in_row(self.variables[column], terms[column], row)
+            if lower == upper and rules.is_made_by(rules.HULL, row):
+                shares, how = tuple(sorted(terms.keys() - {column})), "is bounded from above in a disjunct"
+                self.ceilings.append(Ceiling(eta, how, terms, lower - constant, upper - constant, shares))
+                lower, upper = (lower, math.inf) if terms[column] > 0 else (-math.inf, upper)
+            else:
+                rules.check_eta_in_row(eta, terms[column], row)
         if math.isinf(lower) != math.isinf(upper) and (switches := self._switches(terms, constant, lower, upper)):
             # Multiplied out, `c + M * (1 - y)` loses the digits of c. A column for 1 - y keeps them.
             switched_on = replace_expressions(body, {id(self.variables[column]): 1 for column in switches})
@@ -155,11 +160,15 @@ class _Compiler:
         return self._complements[column]
 
     def add_implied_rows(self) -> None:
-        """Rows for what is otherwise held as bounds: a lower bound on eta, and x's that contradict."""
+        """Rows for what is otherwise held as bounds: those of eta, and x's that contradict."""
         for block in self.blocks:
             eta = self.variables[block.eta]
-            if eta.lb is not None:
-                self.add_row(f"the lower bound of {eta.name}", {block.eta: 1.0}, eta.lb, math.inf)
+            lower, upper = rules.bounds_of(eta)
+            if lower > -math.inf:
+                self.add_row(f"the lower bound of {eta.name}", {block.eta: 1.0}, lower, math.inf)
+            if upper < math.inf:
+                how = "has an upper bound, which f exceeds at the best solution"
+                self.ceilings.append(Ceiling(eta, how, {block.eta: 1.0}, -math.inf, upper))
             lows, highs = np.reshape(self.bounds[block.eta - len(block.x) : block.eta], (-1, 2)).T
             if (lows > highs).any() or (lows.reshape(-1, block.function.k).sum(axis=1) > 1).any():
                 self.add_row(f"the bounds and fixed values of x in {block.name}", {}, 1.0, math.inf)
@@ -179,16 +188,11 @@ class _Compiler:
         return LinearModel(costs, lower, upper, integer, matrix, row_lower, row_upper, leeway)
 
 
-def _finite_or_open(lower: float | None, upper: float | None) -> tuple[float, float]:
-    if any(side is not None and math.isnan(side) for side in (lower, upper)):
-        raise ValueError("a bound is NaN")
-    return -math.inf if lower is None else float(lower), math.inf if upper is None else float(upper)
-
-
 def _refuse_unsupported(model: Any) -> None:
     for block in model.block_data_objects(active=True):
         for component in block.component_objects(active=True, descend_into=False):
-            if isinstance(component, ActiveComponent) and component.ctype not in _UNDERSTOOD and len(component):
+            is_understood = component.ctype in _UNDERSTOOD or isinstance(component, Guard)
+            if isinstance(component, ActiveComponent) and not is_understood and len(component):
                 raise ModelError(
                     f"{component.name} is a {component.ctype.__name__}, which is not supported. "
                     "Transform it into linear constraints first, or deactivate it."
@@ -196,6 +200,11 @@ def _refuse_unsupported(model: Any) -> None:
 
 
 def compile_model(model: Any, check: Callable[[], None]) -> Compiled:
+    with PauseGC():
+        return _compile(model, check)
+
+
+def _compile(model: Any, check: Callable[[], None]) -> Compiled:
     blocks = rules.active_blocks(model)
     _refuse_unsupported(model)
     compiler = _Compiler(blocks)

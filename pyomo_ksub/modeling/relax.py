@@ -1,5 +1,6 @@
 """The `ksub.relax` transformation, for users who write their own cutting-plane loop."""
 
+import math
 from typing import Any
 
 import pyomo.environ as pyo
@@ -8,7 +9,7 @@ from pyomo.repn import generate_standard_repn
 
 from ..errors import ModelError
 from . import rules
-from .block import add_cut, first_cut, is_relaxed
+from .block import add_cut, first_cut, highest_value, is_relaxed, part
 
 
 def _eta_terms(expression: Any, user: Any, etas: set[int]) -> list[tuple[Any, float]]:
@@ -29,6 +30,8 @@ class Relax(Transformation):
         objective = rules.active_objective(model, blocks)
         for block in blocks:
             rules.check_own_components(block)
+            if (limit := rules.bounds_of(part(block, "eta"))[1]) < math.inf and limit < highest_value(block):
+                raise rules.misused_eta(part(block, "eta"), "has an upper bound that f may exceed")
             if block.component("eta") is None:
                 raise ModelError(f"the components of {block.name} were renamed: apply 'ksub.relax' before that")
         etas = {id(block.eta) for block in blocks}

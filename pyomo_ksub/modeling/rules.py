@@ -1,5 +1,6 @@
 """Finding a model's blocks and objective, and the rules on how it may use their variables."""
 
+import math
 import operator
 from collections.abc import Iterator
 from typing import Any
@@ -11,8 +12,10 @@ from pyomo.core.expr.visitor import identify_mutable_parameters
 from pyomo.repn import generate_standard_repn
 
 from ..errors import ModelError
-from .block import GuardParam, KSubmodularObjectiveData, function_of, is_relaxed, part, variables_of
+from .block import KSubmodularObjectiveData, function_of, is_relaxed, part, variables_of
+from .guard import GuardParam
 
+_SLACKS, HULL = "_core_add_slack_variables", "_pyomo_gdp_hull_reformulation"  # blocks that transformations add
 _WHY = "The cuts bound eta only from above, so it may stand only where a larger eta is never worse."
 
 
@@ -37,6 +40,29 @@ def active_objective(model: Any, blocks: list[KSubmodularObjectiveData]) -> Any:
     return objectives[0] if objectives else None
 
 
+def is_made_by(transformation: str, component: Any) -> bool:
+    return component.parent_block().local_name.startswith(transformation)
+
+
+def bounds_of(variable: Any) -> tuple[float, float]:
+    try:
+        return _finite_or_open(*variable.bounds)
+    except (ValueError, TypeError) as error:
+        raise ModelError(f"the bounds of {variable.name} cannot be evaluated: {error}") from error
+
+
+def sides_of(row: Any) -> tuple[float, float]:
+    """Also of a `MatrixConstraint`'s rows, which have no `lb` and `ub`."""
+    sides = (row.lower, row.upper) if row._linear_canonical_form else (row.lb, row.ub)
+    return _finite_or_open(*(side if side is None else pyo.value(side) for side in sides))
+
+
+def _finite_or_open(lower: float | None, upper: float | None) -> tuple[float, float]:
+    if lower != lower or upper != upper:
+        raise ValueError("a bound is NaN")
+    return -math.inf if lower is None else float(lower), math.inf if upper is None else float(upper)
+
+
 def misused_eta(eta: Any, how: str) -> ModelError:
     return ModelError(f"{eta.name} {how}. {_WHY}")
 
@@ -47,7 +73,7 @@ def check_eta_in_objective(eta: Any, coefficient: float, objective: Any) -> None
 
 
 def caps_eta(coefficient: float, row: Any) -> bool:
-    return bool(coefficient) and (row.ub if coefficient > 0 else row.lb) is not None
+    return bool(coefficient) and math.isfinite(sides_of(row)[int(coefficient > 0)])
 
 
 def check_eta_in_row(eta: Any, coefficient: float, row: Any) -> None:
@@ -66,8 +92,6 @@ def check_own_components(block: KSubmodularObjectiveData) -> None:
         raise ModelError(f"the ground set or the variables of {block.name} were changed: declare the block again")
     if eta.fixed:
         raise misused_eta(eta, "is fixed")
-    if eta.ub is not None:
-        raise misused_eta(eta, "has an upper bound")
     if not eta.is_continuous():
         raise misused_eta(eta, "is not continuous")
     if len(one_type) < len(block.ground_set) or not all(row.active for row in one_type.values()):
@@ -101,7 +125,8 @@ def _require_one_type(row: Any, variables: list[Any]) -> None:
     linear = generate_standard_repn(row.body, quadratic=False)
     terms = {id(variable): a for variable, a in zip(linear.linear_vars, linear.linear_coefs, strict=True)}
     own = [terms.pop(id(variable), 0) for variable in variables if not variable.fixed]
-    others = [(terms[id(variable)], variable) for variable in linear.linear_vars if id(variable) in terms]
+    # Pyomo's search for the cause of an infeasibility loosens every row. This one stays, since f needs it.
+    others = [(terms[id(v)], v) for v in linear.linear_vars if id(v) in terms and not is_made_by(_SLACKS, v)]
     needed = 2 - sum(round(variable.value) for variable in variables if variable.fixed)
     for sign, limit in ((1, row.ub), (-1, row.lb)):
         ends = [(sign * a, variable.lb if sign * a > 0 else variable.ub) for a, variable in others]
@@ -125,7 +150,7 @@ def _edited_one_type_rows(block: KSubmodularObjectiveData) -> Iterator[Any]:
 def users_rows(model: Any, blocks: list[KSubmodularObjectiveData]) -> Iterator[tuple[Any, bool]]:
     """Every active row that a block does not imply, and whether it stands among a relaxed block's cuts."""
     one_types = {id(part(block, "one_type")): block for block in blocks}
-    guards = {id(part(block, "guard")) for block in blocks if has_intact_guard(block)}
+    guards = {id(part(block, "guard")) for block in blocks if _has_guard_row(block)}
     cuts = {id(part(block, "cuts")) for block in blocks if is_relaxed(block)}
     for component in model.component_objects(pyo.Constraint, active=True):
         if id(component) in one_types:
@@ -134,9 +159,9 @@ def users_rows(model: Any, blocks: list[KSubmodularObjectiveData]) -> Iterator[t
             yield from ((row, id(component) in cuts) for row in component.values() if row.active)
 
 
-def has_intact_guard(block: KSubmodularObjectiveData) -> bool:
+def _has_guard_row(block: KSubmodularObjectiveData) -> bool:
     guard = part(block, "guard")
-    if guard is None or guard.is_indexed():
+    if guard is None or guard.ctype is not pyo.Constraint or guard.is_indexed():
         return False
     return any(type(leaf) is GuardParam for leaf in identify_mutable_parameters(guard.expr))
 
@@ -150,8 +175,8 @@ def x_bounds(block: KSubmodularObjectiveData) -> list[tuple[float, float]]:
                 raise ModelError(f"{x.name} is fixed at {x.value}, but it must be 0 or 1")
             bounds.append((float(round(x.value)),) * 2)
             continue
-        lower, upper = x.bounds
-        binary = x.domain is pyo.Binary or (x.is_integer() and None not in (lower, upper) and lower > -1 and upper < 2)
+        lower, upper = bounds_of(x)
+        binary = x.domain is pyo.Binary or (x.is_integer() and lower > -1 and upper < 2)
         if not binary:
             raise ModelError(f"{x.name} must stay binary: f has no value at a continuous or relaxed x")
         bounds.append((float(lower > 1e-9) + (lower > 1 + 1e-9), float(upper >= 1 - 1e-9) - (upper < -1e-9)))

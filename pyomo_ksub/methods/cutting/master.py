@@ -33,7 +33,7 @@ class Doubt(Exception):
 class Master:
     def __init__(self, run: Run) -> None:
         self._run = run
-        if run.settings.strengthen and run.problem.is_one_block and run.solution is None:
+        if run.settings.strengthen and run.problem.is_one_block and not run.has_had_greedy:
             greedy = Greedy(run, as_selection(run))
             greedy.start()
             greedy.improve()

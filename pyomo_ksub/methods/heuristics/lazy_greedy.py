@@ -36,6 +36,7 @@ class Greedy:
         self._offer(self._complete(chosen, first.copy(), per_cost=False, report=True))
         if (model.is_packing & ~model.is_budget).any():
             self._offer(self._complete(chosen, first.copy(), per_cost=True, report=True))
+        self.run.has_had_greedy = True
 
     def improve(self) -> None:
         """Take one pick out and complete greedily without it, until that helps no more."""

@@ -46,7 +46,7 @@ def new_cutter(run: Run, ignores_own_columns: bool) -> Any:
 def find_solution(run: Run, nodes: int, seconds: float) -> None:
     """Search for a while, and keep nothing but the best solution."""
     own = Run(run.problem, replace(run.settings, threads=1), run.clock)
-    own.evaluators, own.solution = run.evaluators, run.solution
+    own.evaluators, own.solution, own.has_had_greedy = run.evaluators, run.solution, run.has_had_greedy
     try:
         with suppress(TooLarge):
             solve(own, own.budget(nodes, seconds))
@@ -58,7 +58,7 @@ def find_solution(run: Run, nodes: int, seconds: float) -> None:
 def solve(run: Run, has_enough: Callable[[], bool] = lambda: False) -> None:
     """Until the proof, or until `has_enough` says so."""
     model = as_selection(run) if run.problem.is_one_block else None
-    if model is not None and run.solution is None:
+    if model is not None and not run.has_had_greedy:
         Greedy(run, model).start()
     if not run.is_closed:
         # numba is slow to import, and Ctrl-C in the middle of that would leave it broken.

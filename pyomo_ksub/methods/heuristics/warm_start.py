@@ -1,0 +1,41 @@
+"""Starting from the selections that the model's variables hold."""
+
+import warnings
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...basics.arrays import Floats
+from ...core.run import Run
+from ...errors import DataWarning
+from ...solvers.completion import Completion
+
+_SECONDS = 5.0  # for the best values of the user's own variables
+
+
+def start_from(run: Run, given: Sequence[Floats]) -> None:
+    """`given` holds each block's x, with NaN where a variable has no value."""
+    if all(np.isnan(x).all() for x in given):
+        return
+    if not _offer(run, [np.nan_to_num(x) for x in given]):
+        warnings.warn("the warm start was ignored: the variables' values are infeasible", DataWarning, stacklevel=5)
+
+
+def _offer(run: Run, given: list[Floats]) -> bool:
+    blocks, linear = run.problem.blocks, run.problem.linear
+    if any((np.minimum(np.abs(x), np.abs(x - 1)) > 1e-6).any() for x in given):
+        return False
+    if not run.allows_selections([np.flatnonzero(x > 0.5) for x in given]):
+        return False
+    # Presolve may have merged or fixed columns, and only where that loses nothing.
+    values = np.zeros(len(linear.lower))
+    for block, x in zip(blocks, given, strict=True):
+        values[block.x[x > 0.5]] = 1.0
+    values = np.clip(values, linear.lower, linear.upper) * run.problem.is_x
+    if (run.problem.one_type_rows @ values > 1).any():
+        return False
+    with run.clock.turn(_SECONDS):
+        point = run.point([block.chosen(values) for block in blocks])
+        if (completed := Completion(run.problem, run.rows, run.clock).best(point)) is not None:
+            run.offer(completed)
+    return run.solution is not None
