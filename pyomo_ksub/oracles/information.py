@@ -15,6 +15,7 @@ from ..basics.memory import require_memory
 from ..errors import DataError, TooLarge
 from .built_in import BuiltIn, GroundSet, Types, as_numbers
 from .entropy.definition import Observations, as_codes
+from .frames import Aligner
 from .gaussian.definition import LogDeterminant
 
 if TYPE_CHECKING:
@@ -83,6 +84,12 @@ class _FeatureScore(BuiltIn):
         return self._redundancy * self._last_gains()[:, None] - self._cost
 
 
+def _aligned(features: Any, targets: Any, ground_set: GroundSet, types: Types) -> tuple[Aligner, Any, Any]:
+    labels = Aligner(ground_set, types)
+    features = labels.array("features", features, "rows", "elements")
+    return labels, features, labels.array("targets", targets, "rows", "types")
+
+
 def _require_same_length(features: Any, targets: Any) -> None:
     if len(features) != len(targets):
         raise DataError(f"features has {len(features)} observations, but targets has {len(targets)}")
@@ -113,11 +120,12 @@ class MutualInformation(_FeatureScore):
         ground_set: GroundSet = None,
         types: Types = None,
     ) -> None:
+        labels, features, targets = _aligned(features, targets, ground_set, types)
         features = as_codes("features", features, ("observations", "n"), False)
         targets = as_codes("targets", targets, ("observations", "k"), True)
         targets = targets.reshape(len(targets), -1)
         _require_same_length(features, targets)
-        super().__init__(features.shape[1], targets.shape[1], ground_set, types)
+        super().__init__(features.shape[1], targets.shape[1], labels.ground_set, labels.types)
         n, together = features.shape[1], Observations(np.hstack([features, targets]))
         self._joint = Observations(features)
         given_target = [together.gains(np.array([n + q]), np.arange(n)) for q in range(targets.shape[1])]
@@ -178,13 +186,14 @@ class GaussianMutualInformation(_FeatureScore):
         ground_set: GroundSet = None,
         types: Types = None,
     ) -> None:
+        labels, features, targets = _aligned(features, targets, ground_set, types)
         features = as_numbers("features", features, ("observations", "n"))
         targets = as_numbers("targets", targets, ("observations", "k"), last_optional=True)
         if len(targets) < 3:
             raise DataError(f"a Gaussian model needs at least 3 observations, not {len(targets)}")
         targets = targets.reshape(len(targets), -1)
         _require_same_length(features, targets)
-        super().__init__(features.shape[1], targets.shape[1], ground_set, types)
+        super().__init__(features.shape[1], targets.shape[1], labels.ground_set, labels.types)
         features, targets = _standardized("features", features), _standardized("targets", targets)
         correlation = features.T @ features
         if np.linalg.eigvalsh(correlation).min(initial=1.0) < 1e-9:

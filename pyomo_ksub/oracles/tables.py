@@ -61,8 +61,3 @@ def as_table(name: str, given: Any, rows: str, rule: Rule) -> tuple[Any, int, in
     refuse_entries(name, dense, rule[0](dense), rule[1])
     table, n, k = by_pair(dense)
     return np.ascontiguousarray(table.T), n, k
-
-
-def types_of(given: Any, types: Any) -> Any:
-    """A mapping from type to matrix brings the types' labels."""
-    return list(given) if types is None and isinstance(given, Mapping) else types

@@ -8,7 +8,8 @@ from scipy import sparse
 from ...basics.arrays import Floats, Ints, common_grain
 from ...function.base import MOST_COMPACT_ENTRIES, CompactModel
 from ..built_in import BuiltIn, GroundSet, Types, as_weights
-from ..tables import as_table, types_of
+from ..frames import Aligner
+from ..tables import as_table
 
 if TYPE_CHECKING:
     from ...native import Kernel
@@ -76,7 +77,10 @@ class Coverage(SparseCoverage):
     """
 
     def __init__(self, covers: Any, weights: Any = None, *, ground_set: GroundSet = None, types: Types = None) -> None:
+        labels = Aligner(ground_set, types)
+        covers = labels.table("covers", covers)
+        weights = labels.array("weights", weights, "rows")
         table, n, k = as_table("covers", covers, "targets", (lambda a: (a != 0) & (a != 1), "entries must be 0 or 1"))
-        super().__init__(n, k, ground_set, types_of(covers, types))
+        super().__init__(n, k, labels.ground_set, labels.types)
         self._covers = sparse.csr_array(table.astype(np.uint8))
         self._weights = as_weights(weights, self._covers.shape[1])

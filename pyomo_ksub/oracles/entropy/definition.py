@@ -1,24 +1,28 @@
 """Joint entropy of discrete readings."""
 
+import warnings
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy.special import xlogy
 
 from ...basics.arrays import Floats, Ints
-from ...errors import DataError
+from ...errors import DataError, DataWarning
 from ..built_in import BuiltIn, GroundSet, Types, as_numbers, by_pair, refuse_entries
+from ..frames import Aligner
 
 if TYPE_CHECKING:
     from ...native import Kernel
 
+_ENOUGH_TO_JUDGE, _NEARLY_ALL = 20, 0.8
 _CELLS_AT_ONCE = 2_000_000
 
 
 def as_codes(name: str, given: Any, axes: tuple[str, ...], last_optional: bool) -> Ints:
     """Discrete values, renumbered 0, 1, ... within each column."""
     try:
-        array = np.asarray(given)
+        array = as_numbers(name, given, axes, last_optional) if hasattr(given, "toarray") else np.asarray(given)
     except ValueError as problem:
         raise DataError(f"{name} must be a rectangular array: {problem}") from None
     if array.dtype.kind in "USO" and any(isinstance(value, str) for value in array.flat):
@@ -33,7 +37,17 @@ def as_codes(name: str, given: Any, axes: tuple[str, ...], last_optional: bool) 
     ranked = np.take_along_axis(array, order, axis=0)
     codes = np.empty(array.shape, dtype=np.int64)
     np.put_along_axis(codes, order, np.cumsum(np.diff(ranked, axis=0, prepend=ranked[:1]) > 0, axis=0), axis=0)
+    if len(codes) >= _ENOUGH_TO_JUDGE and (unbinned := codes.max(axis=0) >= _NEARLY_ALL * len(codes)).any():
+        message = f"{name} looks unbinned: {unbinned.sum():,} of its {unbinned.size:,} columns hardly repeat a code"
+        warnings.warn(f"{message}, so each seems to tell everything. See data.discretize.", DataWarning, stacklevel=3)
     return codes
+
+
+def _side_by_side(by_type: Mapping[Any, Any]) -> Ints:
+    parts = [as_codes(f"readings[{kind!r}]", part, ("observations", "n"), False) for kind, part in by_type.items()]
+    if len(shapes := {part.shape for part in parts}) != 1:
+        raise DataError(f"readings needs tables of one shape for its types, not {sorted(shapes)}")
+    return np.stack(parts, axis=2)
 
 
 class Observations:
@@ -96,14 +110,18 @@ class Entropy(BuiltIn):
     Parameters
     ----------
     readings
-        Bin codes, of shape (observations, n, k), or (observations, n) for one type.
+        Bin codes, of shape (observations, n, k), or (observations, n) for one type. Or a mapping from type
+        to (observations, n).
     """
 
     monotone = extendable = True
 
     def __init__(self, readings: Any, *, ground_set: GroundSet = None, types: Types = None) -> None:
+        labels = Aligner(ground_set, types)
+        if isinstance(readings := labels.table("readings", readings), Mapping):
+            readings = _side_by_side(readings)
         codes, n, k = by_pair(as_codes("readings", readings, ("observations", "n", "k"), True))
-        super().__init__(n, k, ground_set, types)
+        super().__init__(n, k, labels.ground_set, labels.types)
         self._observations = Observations(codes)
 
     def _value(self, pairs: Ints) -> float:

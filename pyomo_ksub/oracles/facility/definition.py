@@ -8,7 +8,8 @@ from scipy import sparse
 from ...basics.arrays import Floats, Ints, common_grain
 from ...function.base import MOST_COMPACT_ENTRIES, CompactModel
 from ..built_in import BuiltIn, GroundSet, Types
-from ..tables import as_table, not_negative, types_of
+from ..frames import Aligner
+from ..tables import as_table, not_negative
 
 if TYPE_CHECKING:
     from ...native import Kernel
@@ -27,8 +28,10 @@ class FacilityLocation(BuiltIn):
     _last: tuple[frozenset[int], Floats | None] = frozenset(), None
 
     def __init__(self, benefit: Any, *, ground_set: GroundSet = None, types: Types = None) -> None:
+        labels = Aligner(ground_set, types)
+        benefit = labels.table("benefit", benefit)
         self._benefit, n, k = as_table("benefit", benefit, "customers", not_negative("a benefit"))
-        super().__init__(n, k, ground_set, types_of(benefit, types))
+        super().__init__(n, k, labels.ground_set, labels.types)
 
     def _best(self, pairs: Ints) -> Floats:
         """Greedy asks about one growing selection many times over, so the last answer is built on."""

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ...basics.arrays import NO_PAIRS, Floats, Ints
-from ...basics.labels import as_types
 from ...errors import DataError
 from ..built_in import BuiltIn, GroundSet, Types, as_numbers, refuse_entries
+from ..frames import Aligner
 
 if TYPE_CHECKING:
     from ...native import Kernel
@@ -63,18 +63,17 @@ class _OfCovariance(BuiltIn):
     def __init__(
         self, covariance: Any, noise: float = 1.0, *, ground_set: GroundSet = None, types: Types = None
     ) -> None:
-        matrix = _as_covariance(covariance)
+        labels = Aligner(ground_set, types)
+        matrix = _as_covariance(labels.square("covariance", covariance))
         if not (noise := float(as_numbers("noise", noise, ()))) > 0:
             raise DataError(f"noise is {noise}, but it must be positive")
-        ground_set = None if ground_set is None else list(ground_set)
-        if types is None:
-            k = max(len(matrix) // len(ground_set), 1) if ground_set else 1
+        if labels.types is None:
+            k = max(len(matrix) // len(labels.ground_set), 1) if labels.ground_set else 1
         else:
-            types = as_types(types, DataError)
-            k = len(types)
+            k = len(labels.types)
         if len(matrix) % k:
             raise DataError(f"covariance has {len(matrix)} rows, which is not a multiple of the {k} types")
-        super().__init__(len(matrix) // k, k, ground_set, types)
+        super().__init__(len(matrix) // k, k, labels.ground_set, labels.types)
         self._determinant = LogDeterminant(np.eye(len(matrix)) + matrix / noise)
 
 

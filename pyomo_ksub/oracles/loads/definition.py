@@ -9,7 +9,8 @@ from ...basics.arrays import Floats, Ints
 from ...errors import DataError
 from ...function.base import MOST_COMPACT_ENTRIES, CompactModel
 from ..built_in import BuiltIn, GroundSet, Types, as_numbers, as_weights, refuse_entries
-from ..tables import as_table, not_negative, types_of
+from ..frames import Aligner
+from ..tables import as_table, not_negative
 from .shapes import CAPPED, LOG1P, REACHED, SQRT
 
 if TYPE_CHECKING:
@@ -99,8 +100,11 @@ class ConcaveCoverage(_OfLoads):
     ) -> None:
         if not isinstance(concave, str) or concave not in ("sqrt", "log1p"):
             raise DataError(f"concave must be 'sqrt' or 'log1p', not {concave!r}")
+        labels = Aligner(ground_set, types)
+        amounts = labels.table("amounts", amounts)
+        weights = labels.array("weights", weights, "rows")
         table, n, k = as_table("amounts", amounts, "targets", not_negative("an amount"))
-        super().__init__(n, k, ground_set, types_of(amounts, types))
+        super().__init__(n, k, labels.ground_set, labels.types)
         self._loads = Loads(table, as_weights(weights, table.shape[1]), SQRT if concave == "sqrt" else LOG1P)
 
 
@@ -120,9 +124,15 @@ class SaturatedCoverage(_OfLoads):
     def __init__(
         self, amounts: Any, caps: Any, weights: Any = None, *, ground_set: GroundSet = None, types: Types = None
     ) -> None:
+        labels = Aligner(ground_set, types)
+        amounts = labels.table("amounts", amounts)
+        weights = labels.array("weights", weights, "rows")
         table, n, k = as_table("amounts", amounts, "targets", not_negative("an amount"))
-        super().__init__(n, k, ground_set, types_of(amounts, types))
-        caps, targets = as_numbers("caps", caps, ("targets",), last_optional=True), table.shape[1]
+        super().__init__(n, k, labels.ground_set, labels.types)
+        caps, targets = (
+            as_numbers("caps", labels.array("caps", caps, "rows"), ("targets",), last_optional=True),
+            table.shape[1],
+        )
         if caps.ndim and len(caps) != targets:
             raise DataError(f"caps has {len(caps)} entries, but there are {targets} targets")
         refuse_entries("caps", caps, caps < 0, "a cap cannot be negative")

@@ -8,6 +8,7 @@ from scipy import sparse
 from ...basics.arrays import Floats, Ints
 from ...errors import DataError
 from ..built_in import BuiltIn, GroundSet, Types, as_numbers
+from ..frames import Aligner
 from ..tables import checked_sparse, not_negative
 
 if TYPE_CHECKING:
@@ -29,9 +30,11 @@ class PairwiseOverlap(BuiltIn):
     """
 
     def __init__(self, worth: Any, overlap: Any, *, ground_set: GroundSet = None, types: Types = None) -> None:
+        labels = Aligner(ground_set, types)
+        worth, overlap = labels.array("worth", worth, "elements", "types"), labels.square("overlap", overlap)
         worth = as_numbers("worth", worth, ("n", "k"), last_optional=True)
         n, k = len(worth), worth.shape[1] if worth.ndim == 2 else 1
-        super().__init__(n, k, ground_set, types)
+        super().__init__(n, k, labels.ground_set, labels.types)
         if not sparse.issparse(overlap):
             overlap = sparse.coo_array(as_numbers("overlap", overlap, ("n * k", "n * k")))
         if overlap.shape != (n * k, n * k):

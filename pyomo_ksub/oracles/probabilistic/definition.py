@@ -7,9 +7,10 @@ from scipy import sparse
 
 from ...basics.arrays import Floats, Ints
 from ..built_in import BuiltIn, GroundSet, Types, as_weights
+from ..frames import Aligner
 from ..loads.definition import Loads
 from ..loads.shapes import REACHED
-from ..tables import as_table, types_of
+from ..tables import as_table
 
 if TYPE_CHECKING:
     from ...native import Kernel
@@ -35,8 +36,11 @@ class ProbabilisticCoverage(BuiltIn):
         self, probabilities: Any, weights: Any = None, *, ground_set: GroundSet = None, types: Types = None
     ) -> None:
         rule = lambda entries: (entries < 0) | (entries > 1), "a probability must lie in [0, 1]"  # noqa: E731
+        labels = Aligner(ground_set, types)
+        probabilities = labels.table("probabilities", probabilities)
+        weights = labels.array("weights", weights, "rows")
         table, n, k = as_table("probabilities", probabilities, "targets", rule)
-        super().__init__(n, k, ground_set, types_of(probabilities, types))
+        super().__init__(n, k, labels.ground_set, labels.types)
         self._weights = as_weights(weights, table.shape[1])
         if sparse.issparse(table):
             with np.errstate(divide="ignore"):
