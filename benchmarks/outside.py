@@ -116,7 +116,7 @@ def _multilabel_tables() -> dict[str, ks.data.FeatureTable]:
         return {"simulated": ks.data.simulate_features()}
     tables = {}
     for name, (file, labels) in TABLES.items():
-        text = ks.data.text.read_bytes(path := SHARED / "data/multilabel" / file).decode()
+        text = ks.data.archives.read_bytes(path := SHARED / "data/multilabel" / file).decode()
         read = ks.data.read_features(path, ks.data.arff.parse_arff(text, name)[0][-labels:])
         tables[name] = ks.data.FeatureTable(read.features.select_dtypes(float), read.targets)
     return tables

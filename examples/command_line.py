@@ -5,7 +5,7 @@ import json
 import math
 import sys
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, NoReturn
 
 import pyomo.environ as pyo
@@ -41,6 +41,30 @@ def new_parser(description: str, budget: int, budget_help: str) -> argparse.Argu
     parser.add_argument("--json", action="store_true", help="print one JSON object")
     parser.add_argument("--encoding", help="of a file that is neither Unicode nor Western European")
     return parser
+
+
+def role(text: str) -> tuple[str, str]:
+    if "=" not in text:
+        raise argparse.ArgumentTypeError(f"expected COLUMN=ROLE, not {text!r}")
+    column, _, name = text.rpartition("=")
+    return column, name
+
+
+def add_roles(parser: argparse.ArgumentParser, roles: str) -> None:
+    parser.add_argument(
+        "--role", type=role, action="append", default=[], metavar="COLUMN=ROLE", help=f"{roles} or unused"
+    )
+
+
+def add_missing(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--missing", action="append", default=[], metavar="CELL", help="stands for a missing value")
+
+
+def describe_roles(roles: Mapping[str, str] | None) -> list[str]:
+    """One line, or none for data that has no columns."""
+    by_role = {name: [column for column in roles if roles[column] == name] for name in (roles or {}).values()}
+    shown = {name: ", ".join(c[:4]) + f" and {len(c) - 4:,} more" * (len(c) > 4) for name, c in by_role.items()}
+    return ["roles: " + "; ".join(f"{columns} = {name}" for name, columns in shown.items())] * bool(shown)
 
 
 def solve(

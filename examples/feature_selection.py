@@ -12,9 +12,11 @@ import pyomo_ksub as ks
 
 def parse_arguments() -> argparse.Namespace:
     parser = command_line.new_parser(__doc__, budget=5, budget_help="features in all")
-    parser.add_argument("table", nargs="?", help="CSV, xlsx or ARFF; simulated if left out")
+    parser.add_argument("table", nargs="?", help="CSV, xlsx, Parquet or ARFF; simulated if left out")
     parser.add_argument("--targets", nargs="+", help="default: the 0/1 columns at the end, or the last column")
     parser.add_argument("--ignore", nargs="+", default=(), metavar="COLUMN")
+    command_line.add_roles(parser, "feature, target")
+    command_line.add_missing(parser)
     parser.add_argument("--bins", type=int, default=3, help="bins of equal count for each feature (default 3)")
     parser.add_argument("--gaussian", action="store_true", help="score by a Gaussian model, without bins")
     parser.add_argument("--target-budgets", type=command_line.count, nargs="+", metavar="N", help="one for each target")
@@ -29,7 +31,8 @@ def parse_arguments() -> argparse.Namespace:
 def load(args: argparse.Namespace) -> ks.data.FeatureTable:
     if args.table:
         spelling = {"header": args.header, "encoding": args.encoding, "decimal": args.decimal}
-        return ks.data.read_features(args.table, args.targets, ignore=args.ignore, **spelling)
+        columns = {"ignore": args.ignore, "roles": dict(args.role), "missing": args.missing}
+        return ks.data.read_features(args.table, args.targets, **columns, **spelling)
     table = ks.data.simulate_features(seed=args.seed)
     return ks.data.read_features(table.features.join(table.targets), args.targets or list(table.targets))
 
@@ -68,6 +71,7 @@ def main() -> None:
     ways = {"coupled": selection, "ranked": training.ranked(budget)}
     held_out = {way: {target: accuracy(chosen[target], target) for target in targets} for way, chosen in ways.items()}
     lines = [f"{len(names)} features and {len(table.targets):,} rows, from {args.table or 'a simulated table'}"]
+    lines += command_line.describe_roles(table.roles)
     lines.append(f"redundancy weighs {redundancy:g}, among {'all features' if among == 'all' else 'those of a target'}")
     lines += [f"{target}: {', '.join(members) or 'none'}" for target, members in selection.items()]
     lines.append(f"accuracy of naive Bayes on {len(test):,} held-out rows, coupled against ranked one by one:")

@@ -24,9 +24,10 @@ def build_model(influence: ks.Oracle, budget: int) -> pyo.ConcreteModel:
 
 def parse_arguments() -> argparse.Namespace:
     parser = command_line.new_parser(__doc__, budget=3, budget_help="seeds for each topic")
-    parser.add_argument("edges", nargs="?", help="an edge list or GraphML; Les Misérables if left out")
+    parser.add_argument("edges", nargs="?", help="an edge list or a graph file; Les Misérables if left out")
     parser.add_argument("--topics", type=command_line.count, help="default: one for each probability column, or 3")
     parser.add_argument("--probabilities", nargs="*", metavar="COLUMN", help="default: all numeric columns")
+    command_line.add_roles(parser, "node, value, time")
     parser.add_argument("--undirected", action="store_true")
     parser.add_argument("--model", choices=["cascade", "threshold"], default="cascade")
     size = parser.add_mutually_exclusive_group()
@@ -59,13 +60,18 @@ def load(args: argparse.Namespace) -> tuple:
     """The graph, its topics' attributes, and whether those are simulated."""
     if args.edges:
         spelling = {"header": args.header, "encoding": args.encoding, "decimal": args.decimal}
-        graph = ks.data.read_graph(args.edges, directed=False if args.undirected else None, **spelling).to_directed()
+        read = ks.data.read_graph(
+            args.edges, directed=False if args.undirected else None, roles=dict(args.role), **spelling
+        )
+        graph = read if read.is_directed() else read.to_directed()
+        graph.roles = read.roles
     else:
         graph = nx.DiGraph(nx.Graph(nx.les_miserables_graph().edges))
+        graph.roles = {}
     columns = args.probabilities
     if columns is None:
         numeric = {name for *_, data in graph.edges(data=True) for name, cell in data.items() if isinstance(cell, Real)}
-        columns = sorted(numeric, key=str.casefold)
+        columns = sorted((name for name in numeric if graph.roles.get(name) != "time"), key=str.casefold)
     weight = next((name for name in columns if name.casefold() == "weight"), None)
     if columns := [name for name in columns if name != weight or args.probabilities]:
         if args.topics not in (None, len(columns)):
@@ -106,6 +112,7 @@ def main() -> None:
     lines = [
         f"{len(graph):,} nodes and {graph.number_of_edges():,} arcs" + ", with simulated probabilities" * simulated
     ]
+    lines += command_line.describe_roles(graph.roles)
     lines += [f"{topic}: {', '.join(map(str, seeds)) or 'none'}" for topic, seeds in selection.items()]
     lines.append(f"fresh simulation: {reach.mean:.2f} nodes reached (95% interval {reach.low:.2f} to {reach.high:.2f})")
     found = influence.guarantee(selection, result.bound) if result.objective else None

@@ -6,7 +6,7 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
-from .basics.labels import ordered
+from .basics.labels import matched, ordered
 from .errors import DataError
 from .result import Result
 
@@ -87,7 +87,9 @@ def sensors(selection: Selection, positions: Positions, *, title: str | None = N
     """The chosen sensors by type, among all the locations of a floor plan."""
     ax = _axes(ax, title)
     unused = ax.scatter(*np.array(list(positions.values())).reshape(-1, 2).T, s=22, color="0.75")
-    _legend(ax, [*_mark(ax, selection, positions), (unused, "not chosen")])
+    chosen = [member for members in selection.values() for member in members]
+    placed = {member: positions[partner] for member, partner in matched(chosen, positions).items()}
+    _legend(ax, [*_mark(ax, selection, placed), (unused, "not chosen")])
     ax.set_aspect("equal")
     ax.margins(0.07)
     return ax.figure

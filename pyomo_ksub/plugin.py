@@ -34,9 +34,9 @@ def _find_solution(model: Any, logfile: Any = None, **options: Any) -> tuple[Res
     (call := inspect.signature(solve).bind(model, **options)).apply_defaults()
     if logfile is None:
         return find_solution(**call.arguments)
-    screens = [sys.stdout] * bool(call.arguments["tee"])
+    screens, call.arguments["tee"] = [sys.stdout] * bool(call.arguments["tee"]), True
     with open(logfile, "w", encoding="utf-8") as log, TeeStream(log, *screens) as both, redirect_stdout(both.STDOUT):
-        return find_solution(**call.arguments | {"tee": True})
+        return find_solution(**call.arguments)
 
 
 def _load_as_solvers_do(assignment: Assignment) -> None:

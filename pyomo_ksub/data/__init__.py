@@ -5,7 +5,8 @@ from .faers import Reports, read_faers
 from .features import FeatureTable, read_features
 from .graphs import read_graph
 from .interactions import REACTION_GROUPS, Interactions, find_interactions
-from .readings import Readings, read_positions, read_readings
+from .positions import read_positions
+from .readings import Readings, read_readings
 from .simulated import simulate_building, simulate_features, simulate_reports
 
 __all__ = [

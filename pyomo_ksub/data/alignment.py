@@ -40,14 +40,14 @@ def choose_interval(seconds: Floats, location: Ints) -> float | None:
     return _INTERVALS[-1]
 
 
-def align(seconds: Floats, location: Ints, values: Floats, interval: float | None) -> tuple[Floats, Floats]:
-    """The windows' starts, and the median reading by (window, location, type), NaN where there is none."""
+def align(seconds: Floats, location: Ints, values: Floats, interval: float | None) -> tuple[Floats, Floats, int]:
+    """The windows' starts, the median by (window, location, type) or NaN, and how many readings were merged away."""
     window, starts = pd.factorize(seconds if interval is None else seconds // interval * interval, sort=True)
     count = int(location.max()) + 1
     medians = pd.DataFrame(values).groupby(window * count + location).median()
     grid = np.full((len(starts) * count, values.shape[1]), np.nan)
     grid[medians.index] = medians.to_numpy()
-    return starts, grid.reshape(len(starts), count, -1)
+    return starts, grid.reshape(len(starts), count, -1), int(np.isfinite(values).sum() - np.isfinite(grid).sum())
 
 
 def fill_from_nearest(starts: Floats, series: Floats) -> float:

@@ -1,7 +1,8 @@
 """Tables of features and targets."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -9,10 +10,16 @@ import pandas as pd
 
 from ..basics.arrays import Ints
 from ..errors import DataError
+from .layout import is_numeric
+from .measurements import find_sentinels
 from .reader import read_table
-from .table import Spelling, Table, name_key
-from .text import note
+from .roles import UNUSED, Roles, as_names
+from .table import Spelling, Table, as_text, name_key
+from .text import listed, note
 
+_NO_CATEGORY = ("", "?", "NA", "N/A", "#N/A", "NaN", "nan", "null", "NULL")  # "none" and "-" may well be one
+_LABEL_NAME = re.compile(r"(class|label|target|tag|y)[\W_\d].*", re.IGNORECASE)
+_FEW_CATEGORIES = 20
 _TRUTH = {"true": 1.0, "false": 0.0, "yes": 1.0, "no": 0.0}
 
 
@@ -22,6 +29,7 @@ class FeatureTable:
 
     features: pd.DataFrame
     targets: pd.DataFrame
+    roles: Mapping[str, str] | None = field(default=None, compare=False)  # by column of the source
 
     def binned(self, bins: int = 3, *, edges_from: Any = slice(None)) -> tuple[Ints, Ints]:
         """Codes of the features and of the targets, for `oracles.MutualInformation`.
@@ -49,12 +57,31 @@ class FeatureTable:
         )
 
 
+def _holds_quantities(table: Table, column: int) -> bool:
+    """Whole numbers are categories if they have leading zeros, or stand among others such as "5more" or "A7"."""
+    if column in table.categorical:
+        return set(table.labels(column)) <= {"0", "1", "?"}
+    if not table.is_numeric(column):
+        return False
+    numbers, texts = table.try_numbers(column), table.distinct(column)[1]
+    if (numbers % 1 > 0).any():
+        return True
+    odd = set(table.texts(column)[np.isnan(numbers) & ~table.is_missing(column)])
+    if len(texts) > _FEW_CATEGORIES:
+        odd = odd if all(re.search(r"\d", text) for text in odd) else set()
+    if odd := odd or {text for text in texts if re.fullmatch(r"0\d\d+", text)}:
+        note(table.source, f"took {table.title(column)} for categories, since it holds {min(odd)!r}")
+    return not odd
+
+
 def _column(table: Table, column: int) -> Any:
-    is_numeric = table.is_numeric(column)
-    if is_numeric and (column not in table.categorical or set(table.labels(column)) <= {"0", "1", "?"}):
-        return table.numbers(column)
+    if _holds_quantities(table, column):
+        numbers = table.numbers(column)
+        if (codes := find_sentinels(numbers, may_be_high=False)).any():
+            note(table.source, f"took {numbers[codes][0]:g} in {table.title(column)} for a missing value")
+        return np.where(codes, np.nan, numbers)
     texts = pd.Series(table.labels(column), dtype=object)
-    texts = texts.mask(texts.isin(["", "?", "NA", "N/A", "#N/A", "NaN", "nan", "null", "NULL"]))
+    texts = texts.mask(texts.isin([*_NO_CATEGORY, *map(as_text, table.spelling.missing)]))
     folded = texts.str.casefold()
     if folded.dropna().isin(_TRUTH).all():
         return folded.map(_TRUTH).to_numpy(dtype=float)
@@ -64,29 +91,60 @@ def _column(table: Table, column: int) -> Any:
     return pd.Categorical(texts)
 
 
-def _trailing_labels(frame: pd.DataFrame) -> list[str]:
-    """Multi-label tables end in 0/1 columns, and nothing else marks those as labels."""
-    binary = [column.dtype == float and column.dropna().isin([0, 1]).all() for _, column in frame.items()]
-    first = binary.index(True) if True in binary else 0
-    return list(frame.columns[first:]) if first and all(binary[first:]) else []
+def _is_binary(values: Any) -> bool:
+    return values.dtype == float and bool((np.isnan(values) | (values == 0) | (values == 1)).all())
 
 
-def _is_identifier(name: str, column: pd.Series) -> bool:
-    return column.is_unique and len(column) > 2 and (column.dtype != float or name_key(name) in ("id", "index", "row"))
+def _labels(table: Table, columns: dict[int, Any]) -> tuple[list[int], bool]:
+    """The labels of a multi-label table, and whether the file marks them as such or they are just the last 0/1s."""
+    binary = [column for column, values in columns.items() if _is_binary(values)]
+    if len(named := [column for column in binary if _LABEL_NAME.fullmatch(table.names[column])]) > 1:
+        return named, True
+    if meka := re.search(r"-C (-?\d+)", table.description):
+        every, count = range(len(table.names)), int(meka[1])
+        return [column for column in (every[:count] if count > 0 else every[count:]) if column in binary], True
+    last_other = max(columns.keys() - binary, default=len(table.names))
+    trailing = [column for column in binary if column > last_other]
+    return trailing, {*trailing} <= table.categorical
+
+
+def _find_targets(roles: Roles, columns: dict[int, Any]) -> None:
+    table, (labels, are_marked) = roles.table, _labels(roles.table, columns)
+    if not roles.of("target"):
+        roles.assign("target", [column for column in labels if column in roles.free] or roles.free[-1:])
+        note(table.source, f"no targets were named, so they are {listed(map(table.label, roles.of('target')), 50)}")
+    spare = [column for column in labels if column in roles.free] if {*labels} & {*roles.of("target")} else []
+    if are_marked:
+        roles.leave_out(spare, "labels that are not targets")
+    may_be_multilabel = all(_is_binary(columns[column]) for column in roles.of("target"))
+    doubtful = [table.label(column) for column in roles.free[::-1] if _is_binary(columns[column])]
+    if may_be_multilabel and doubtful and not (are_marked and len(labels) > 1):
+        note(table.source, f"took the 0/1 columns {listed(doubtful)} as features; ignore them if they are labels")
+
+
+def _is_identifier(name: str, values: Any) -> bool:
+    is_unique = len(values) > 2 and pd.Series(values).is_unique
+    return is_unique and (values.dtype != float or name_key(name) in ("id", "index", "row", "unnamed0"))
 
 
 def _named(table: Table) -> Table:
     if not any(table.names):
         first = [str(cell).strip() for cell in table.grid.iloc[0]]
-        if first == list(map(str, range(len(first)))) or not any(table.is_numeric(c) for c in range(len(first))):
+        is_numbered = first == list(map(str, range(len(first))))
+        if table.spelling.header is None and (is_numbered or not any(table.mostly(c, is_numeric) for c in table.grid)):
             return table.with_first_row_as_header()
         note(table.source, "there is no header, so the columns are called by their numbers")
         table.names = [str(column + 1) for column in range(len(first))]
     return table
 
 
-def _as_written(table: Table, names: Sequence[str]) -> list[str]:
-    return [table.names[table.require([name])] for name in ([names] if isinstance(names, str) else names)]
+def _complete_rows(table: Table, frame: pd.DataFrame) -> pd.DataFrame:
+    if (incomplete := frame.isna().any(axis=1).to_numpy()).any():
+        if incomplete.all():
+            raise DataError(f"{table.source}: every row has a missing value")
+        first = table.place(int(incomplete.argmax()))
+        note(table.source, f"dropped {incomplete.sum():,} of {len(frame):,} rows with a missing value, from {first} on")
+    return frame[~incomplete].reset_index(drop=True)
 
 
 def read_features(
@@ -94,49 +152,37 @@ def read_features(
     targets: Sequence[str] | None = None,
     *,
     ignore: Sequence[str] = (),
+    roles: Mapping[Any, str] | None = None,
+    missing: Any = (),
     header: bool | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
 ) -> FeatureTable:
-    """Read CSV, xlsx, ARFF or a DataFrame.
+    """Read a table of features and targets.
 
-    Without `targets`, they are the 0/1 columns at the table's end, or else its last column. Left out are the
-    columns in `ignore`, an ARFF file's other labels, identifiers, constant columns and incomplete rows.
-    `header`, `encoding` and `decimal` are for files that leave these open.
+    Without `targets`, they are the table's 0/1 labels, or else its last column. Left out are the columns in
+    `ignore`, other labels, identifiers, constant columns and incomplete rows. `roles` gives columns the role
+    "feature", "target" or "unused", and the result's `roles` shows them all. `missing` names further texts or
+    numbers that stand for a missing value. `header`, `encoding` and `decimal` are for files that leave these open.
     """
-    table = _named(read_table(source, Spelling(encoding, decimal, header=header)))
-    named = [(name, table.require([name])) for name in table.names if name]
-    frame = pd.DataFrame({name: _column(table, column) for name, column in named})
-    frame = frame.loc[:, frame.notna().any()]
-    frame = frame.drop(columns=_as_written(table, ignore), errors="ignore")
-    labels = _trailing_labels(frame)
-    chosen = _as_written(table, targets or ()) or labels or list(frame.columns[-1:])
-    if not targets:
-        note(table.source, f"no targets were named, so they are {', '.join(chosen)}")
-    spare = [name for name in labels if name not in chosen] if {*chosen} <= {*labels} else []
-    if doubtful := [name for name in spare if table.names.index(name) not in table.categorical]:
-        note(table.source, f"took the 0/1 columns {', '.join(doubtful)} as features; ignore them if they are labels")
-    if len({*chosen} & {*frame.columns}) < len(chosen):
-        raise DataError(f"{table.source}: the targets {chosen} must be different columns that are not empty")
-    left_out = {
-        "unnamed, empty or ignored columns": [
-            name or str(place + 1) for place, name in enumerate(table.names) if name not in frame
-        ],
-        "labels that are not targets": [name for name in spare if name not in doubtful],
-        "identifiers": [name for name, column in frame.items() if name not in chosen and _is_identifier(name, column)],
-    }
-    frame = frame.drop(columns=[name for names in left_out.values() for name in names], errors="ignore")
-    if (incomplete := frame.isna().any(axis=1).to_numpy()).any():
-        if incomplete.all():
-            raise DataError(f"{table.source}: every row has a missing value")
-        first = table.place(int(incomplete.argmax()))
-        note(table.source, f"dropped {incomplete.sum():,} of {len(frame):,} rows with a missing value, from {first} on")
-        frame = frame[~incomplete].reset_index(drop=True)
-    left_out["constant columns"] = [name for name in frame if name not in chosen and frame[name].nunique() < 2]
-    for why, names in left_out.items():
-        if names:
-            note(table.source, f"left out {why}: {', '.join(names[:8])}{', ...' * (len(names) > 8)}")
-    features = frame.drop(columns=chosen + left_out["constant columns"])
-    if features.empty:
-        raise DataError(f"{table.source}: no column is left as a feature beside the targets {chosen}")
-    return FeatureTable(features, frame[chosen])
+    table = _named(read_table(source, Spelling(encoding, decimal, header=header, missing=tuple(as_names(missing)))))
+    table.drop_footer()
+    found = Roles(table, roles, ("feature", "target"))
+    found.name(UNUSED, ignore)
+    found.name("target", targets)
+    found.leave_out([column for column in found.free if not table.names[column]], "unnamed columns")
+    used = sorted({*range(len(table.names))} - {*found.of(UNUSED)})
+    table.require_own_names(used)
+    columns = {column: values for column in used if pd.notna(values := _column(table, column)).any()}
+    found.leave_out([column for column in found.free if column not in columns], "empty columns")
+    for column in {*found.of("target"), *found.of("feature")} - columns.keys():
+        raise DataError(f"{table.source}: {table.title(column)} is empty")
+    _find_targets(found, columns)
+    found.leave_out([c for c in found.free if _is_identifier(table.names[c], columns[c])], "identifiers")
+    frame = _complete_rows(table, pd.DataFrame({c: columns[c] for c in sorted(columns.keys() - found.of(UNUSED))}))
+    found.leave_out([column for column in found.free if frame[column].nunique() < 2], "constant columns")
+    found.assign("feature", found.free)
+    features, chosen = (frame[c].rename(columns=table.label) for c in (sorted(found.of("feature")), found.of("target")))
+    if features.empty or chosen.empty:
+        raise DataError(f"{table.source}: no column is left as a feature beside the targets {list(chosen)}")
+    return FeatureTable(features, chosen, found.settled())

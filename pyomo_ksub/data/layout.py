@@ -17,7 +17,8 @@ _SAMPLE = 300
 _MOST_TITLE_LINES = 20
 _LONG_TEXT = 1_000_000
 _COMMENT = re.compile(r"^[ \t]*[#%](?:[ \t#%].*)?$", re.MULTILINE)
-_NUMERIC = re.compile(r"[-+\u2212]?[.,]?\d[\d.,:/\-+eETZ' \xa0\u202f]*%?")
+_NUMERIC = re.compile(r"[-+\u2212]?[$€£¥]?[.,]?\d[\d.,:/\-+eETZ' \xa0\u202f]*(%|[$€£¥]|°.?)?")
+_DOLLAR_SIGN = re.compile(r"""(?:^|(?<=[,;\t "(-])|(?<=US))\$(?= ?-?\d)|(?<=[\d ])\$(?=[,;\t"]|$)""")
 
 Row = list[str]
 
@@ -55,6 +56,7 @@ def _fit(lines: list[str], delimiter: str) -> tuple[float, int]:
 
 
 def find_delimiter(lines: list[str], has_empty_fields: bool) -> str:
+    lines = [_DOLLAR_SIGN.sub("", line) for line in lines]
     fits = {delimiter: _fit(lines, delimiter) for delimiter in _DELIMITERS if has_empty_fields or delimiter != " "}
     body = lines[len(lines) // 2 :]
     for delimiter in _DELIMITERS[:4]:  # these are rare inside fields, so titles need not outvote them

@@ -1,6 +1,6 @@
-"""The one table reader that the others use: delimited text, xlsx, ARFF or a DataFrame, gzipped or not."""
+"""The one table reader that the others use: delimited text, xlsx, Parquet, JSON records, ARFF or a DataFrame."""
 
-import io
+import json
 import re
 from typing import Any
 
@@ -10,10 +10,12 @@ import pandas as pd
 from ..basics.arrays import Flags
 from ..errors import DataError
 from . import layout
+from .archives import read_bytes
 from .arff import parse_arff
+from .binary import read_parquet, read_workbook
 from .layout import Grid, Row
 from .table import Spelling, Table, as_text, clean, name_key
-from .text import decode, note, read_bytes
+from .text import decode, note
 
 
 def _filled_cells(grid: Grid) -> Flags:
@@ -32,7 +34,8 @@ def _header_and_first_row(rows: list[Row], grid: Grid, spelling: Spelling) -> tu
     for place, row in enumerate(rows[: 20 if header is None else first + 3]):
         if len({*map(name_key, row)} & {*spelling.header_names}) >= 2:
             return place, place + 1
-    return (first, first + 1) if header is None and spelling.header else (header, first)
+    is_told = spelling.header or not {*map(name_key, rows[min(first, len(rows) - 1)])}.isdisjoint(spelling.telltales)
+    return (first, first + 1) if header is None and is_told else (header, first)
 
 
 def _from_grid(source: str, grid: Grid, spelling: Spelling) -> Table:
@@ -67,7 +70,7 @@ def _drop_repeated_headers(table: Table) -> None:
         column.to_numpy() == table.names[place] for place, column in table.grid.items() if column.dtype == object
     ]
     if repeats:
-        table.grid = table.grid[~np.logical_and.reduce(repeats)]
+        table.keep(~np.logical_and.reduce(repeats))
 
 
 def _refuse_overflow(table: Table, filled: Flags) -> None:
@@ -85,45 +88,55 @@ def _refuse_ragged(table: Table, filled: Flags) -> None:
         raise table.error(row, f"{counts[row]} fields, where the other rows have {usual}")
 
 
-def _workbook_grid(content: bytes, source: str) -> Grid:
+def table_from_frame(frame: pd.DataFrame, source: str, spelling: Spelling) -> Table:
+    is_timed = isinstance(frame.index, pd.DatetimeIndex | pd.PeriodIndex)
+    cells = frame.reset_index(drop=not any(frame.index.names) and not is_timed, allow_duplicates=True)
+    names = [clean(str(name)) for name in cells.columns]
+    if is_timed and frame.index.name is None:
+        names[0] = "time"
+    return Table(source, names, cells, spelling, "row")
+
+
+def _json_records(text: str, source: str) -> pd.DataFrame:
+    """A list of records, one record a line, a list for each column, or an object around one list of records."""
     try:
-        sheets = pd.read_excel(io.BytesIO(content), sheet_name=None, header=None, dtype=object, na_filter=False)
-    except Exception as error:
-        raise DataError(f"{source}: not a readable xlsx workbook ({error})") from None
-    name = max(sheets, key=lambda sheet: sheets[sheet].size)
-    if sum(sheet.size > 0 for sheet in sheets.values()) > 1:
-        note(source, f"the workbook has several sheets; read the largest, {name!r}")
-    if sheets[name].empty:
-        raise DataError(f"{source}: the workbook holds no data")
-    cells = sheets[name].map(as_text).astype(object).set_axis(sheets[name].index + 1)
-    return Grid(cells, cells.iloc[:300], unit="row")
-
-
-def table_from_text(text: str, source: str, spelling: Spelling, has_empty_fields: bool = True) -> Table:
-    if re.search(r"^\s*@relation\b", text[:100_000], re.IGNORECASE | re.MULTILINE):
-        names, nominal, grid = parse_arff(text, source)
-        table = Table(source, names, grid, Spelling(decimal="."))
-        table.categorical = nominal
-        return table
-    return _from_grid(source, layout.parse_grid(text, source, has_empty_fields, spelling.decimal != ","), spelling)
+        is_by_line = re.match(r"\s*\{.*\}[ \t]*\n\s*\{", text)
+        content = [json.loads(line) for line in text.split("\n") if line.strip()] if is_by_line else json.loads(text)
+        if isinstance(content, dict):
+            lists = [part for part in content.values() if isinstance(part, list) and part and isinstance(part[0], dict)]
+            content = lists[0] if len(lists) == 1 else pd.DataFrame(content).to_dict("records")
+        return pd.json_normalize(content).map(lambda cell: str(cell) if isinstance(cell, list) else cell)
+    except (ValueError, TypeError, RecursionError) as error:
+        raise DataError(f"{source}: not JSON with a list of records: {error}") from None
 
 
 def open_source(source: Any, spelling: Spelling) -> Table | str:
-    """A DataFrame or a workbook as a table; any other file as its text."""
+    """A DataFrame or a binary format as a table; any other file as its text."""
     if isinstance(source, pd.DataFrame):
-        frame = source.reset_index(drop=not any(source.index.names) and not isinstance(source.index, pd.DatetimeIndex))
-        names = [clean(str(name)) for name in frame.columns]
-        if isinstance(source.index, pd.DatetimeIndex) and source.index.name is None:
-            names[0] = "time"
-        return Table("the DataFrame", names, frame, spelling, "row")
+        return table_from_frame(source, "the DataFrame", spelling)
     content, name = read_bytes(source), str(source)
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise DataError(f"{name}: the old .xls format is not supported; save it as xlsx or CSV")
     if content.startswith(b"PK\x03\x04"):
-        return _from_grid(name, _workbook_grid(content, name), spelling)
+        cells = read_workbook(content, name)
+        return _from_grid(name, Grid(cells, cells.iloc[:300], unit="row"), spelling)
+    if content.startswith(b"PAR1") and content.endswith(b"PAR1"):
+        return table_from_frame(read_parquet(content, name), name, spelling)
     return decode(content, name, spelling.encoding)
 
 
-def read_table(source: Any, spelling: Spelling, has_empty_fields: bool = True) -> Table:
-    opened = open_source(source, spelling)
-    return opened if isinstance(opened, Table) else table_from_text(opened, str(source), spelling, has_empty_fields)
+def as_table(opened: Table | str, source: str, spelling: Spelling, has_empty_fields: bool = True) -> Table:
+    if isinstance(opened, Table):
+        return opened
+    if re.match(r'\s*(\[\s*)?\{\s*"', opened):
+        return table_from_frame(_json_records(opened, source), source, spelling)
+    if relation := re.search(r"^\s*@relation\b(.*)", opened[:100_000], re.IGNORECASE | re.MULTILINE):
+        names, nominal, grid = parse_arff(opened, source)
+        table = Table(source, names, grid, Spelling(decimal=".", missing=spelling.missing))
+        table.categorical, table.description = nominal, relation[1]
+        return table
+    return _from_grid(source, layout.parse_grid(opened, source, has_empty_fields, spelling.decimal != ","), spelling)
+
+
+def read_table(source: Any, spelling: Spelling) -> Table:
+    return as_table(open_source(source, spelling), str(source), spelling)

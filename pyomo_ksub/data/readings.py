@@ -1,8 +1,7 @@
-"""Sensor readings: the Intel lab log, or a long table with a time, a location and a column for each type."""
+"""Sensor readings on common times."""
 
-import re
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -13,34 +12,16 @@ from ..basics.memory import require_memory
 from ..errors import DataError
 from . import alignment
 from .binning import discretize
+from .log_roles import kind_of
+from .logs import Log, joined, read_log
 from .reader import read_table
-from .table import Spelling, Table, name_key, natural_labels
-from .text import note
+from .roles import as_names
+from .table import SUMMARY, Spelling, natural_labels
+from .text import listed, note
+from .time_columns import TIME_NAMES
 
-_INTEL_COLUMNS = ["date", "time", "epoch", "moteid", "temperature", "humidity", "light", "voltage"]
-_TIME_NAMES = ("timestamp", "datetime", "time", "date", "ts", "t", "epoch", "step")
-_LOCATION_NAMES = (
-    *("location", "locationid", "moteid", "mote", "sensor", "sensorid", "site", "siteid", "station", "stationid"),
-    *("node", "nodeid", "device", "deviceid", "room", "place", "loc", "id"),
-)
-_OTHER_NAMES = {
-    "temperature": ("temp", "tempc", "temperaturec"),
-    "humidity": ("hum", "rh", "relativehumidity", "humid"),
-    "light": ("lux", "illuminance", "lightlux"),
-}
-_NOT_READINGS = {"", "epoch", "voltage", "x", "y", "lat", "lon", "latitude", "longitude", "id", "index"}
+_HEADER_WORDS = (*TIME_NAMES[:4], "year")  # the sites of a wide table may be numbers
 _DEFAULT_BINS = {"light": 2, "humidity": 2}
-# Type: (where its median lies in the usual unit, the readings that a working sensor can then give).
-_PLAUSIBLE = {
-    "temperature": ((-30, 45), (-60, 100)),
-    "humidity": ((0, 100), (0, 105)),
-    "light": ((0, np.inf), (0, np.inf)),
-}
-
-
-def _kind(name: Hashable) -> str:
-    key = name_key(name)
-    return next((kind for kind, others in _OTHER_NAMES.items() if key in others), key)
 
 
 @dataclass(frozen=True)
@@ -51,6 +32,7 @@ class Readings:
     times: pd.DatetimeIndex
     locations: tuple[Hashable, ...]
     types: tuple[str, ...]
+    roles: Mapping[str, str] | None = field(default=None, compare=False)  # by column of the source
 
     def only(self, types: Sequence[str]) -> "Readings":
         """The same readings, of these types."""
@@ -74,82 +56,34 @@ class Readings:
         codes = np.zeros(self.values.shape, dtype=np.int64)
         for kind, name in enumerate(self.types):
             present = ~np.isnan(self.values[0, :, kind])
-            count = bins.get(name, _DEFAULT_BINS.get(_kind(name), 3))
+            count = bins.get(name, _DEFAULT_BINS.get(kind_of(name), 3))
             codes[:, present, kind] = discretize(self.values[:, present, kind], count, limits.get(name), name=name)
         return codes
 
 
-def _name_intel_columns(table: Table) -> None:
-    """The Intel log has no header, and is known by its shape."""
-    if table.find(_LOCATION_NAMES) is None and len(table.names) == len(_INTEL_COLUMNS):
-        clocks = [re.match(r"\d+:\d\d", str(cell).strip()) for cell in table.grid[1].iloc[:50]]
-        if 2 * sum(map(bool, clocks)) > len(clocks):
-            table.names = list(_INTEL_COLUMNS)
-
-
-def _time_columns(table: Table, time: str | None) -> tuple[int, int | None]:
-    column = table.require([time] if time else _TIME_NAMES, "" if time else "Name the time column.")
-    date, clock = table.find(["date", "day"]), table.find(["time", "clock"])
-    if date is not None and clock is not None and column in (date, clock):
-        first = str(table.grid[clock].iloc[len(table) // 2]).strip()
-        if re.match(r"\d\d?:\d\d", first):
-            return date, clock
-    return column, None
-
-
-def _type_columns(table: Table, types: Sequence[str] | None, taken: set[int | None]) -> dict[str, int]:
-    if types is not None:
-        names = [types] if isinstance(types, str) else list(types)
-        found = {name: table.require([name, _kind(name), *_OTHER_NAMES.get(_kind(name), ())]) for name in names}
-        if not found or len(set(found.values()) - taken) < len(names):
-            raise DataError(f"{table.source}: the types {names} must be different columns of readings")
-        return found
-    found = {
-        (_kind(name) if _kind(name) in _OTHER_NAMES else name): table.require([name, _kind(name)])
-        for column, name in enumerate(table.names)
-        if column not in taken and name_key(name) not in _NOT_READINGS and table.is_numeric(column)
-    }
-    if not found:
-        raise DataError(f"{table.source}: no column holds readings; name the types")
-    return dict(sorted(found.items(), key=lambda item: item[0].casefold()))
-
-
-def _measurements(table: Table, name: str, column: int, valid: Mapping[str, tuple[float, float]]) -> Floats:
-    values = table.numbers(column, dirty=True)
-    if np.isnan(values).all():
-        raise DataError(f"{table.source}: {table.title(column)} holds no readings")
-    if empty := np.isnan(values).sum():
-        note(table.source, f"{name} is missing in {empty:,} of {len(values):,} rows")
-    (least, most), plausible = _PLAUSIBLE.get(_kind(name), ((0, -1), None))
-    if limits := valid.get(name, plausible if least <= np.nanmedian(values) <= most else None):
-        wrong = (values < limits[0]) | (values > limits[1])
-        if wrong.any():
-            example = f"{values[wrong.argmax()]:g} on {table.place(int(wrong.argmax()))}"
-            note(table.source, f"dropped {wrong.sum():,} {name} readings outside {limits}, such as {example}")
-            values = np.where(wrong, np.nan, values)
-    return values
-
-
-def _locations(table: Table, column: int, timed: Any) -> tuple[Ints, list[Any]]:
+def _locations(log: Log) -> tuple[Ints, list[Any]]:
     """Each row's location number, or -1 where the row is dropped, and the labels in order."""
-    codes, spellings = pd.factorize(table.labels(column))
-    counts = pd.Series(np.bincount(codes[timed], minlength=len(spellings)), index=spellings).drop("", errors="ignore")
+    (codes, spellings), timed = pd.factorize(log.locations), ~np.isnan(log.seconds)
+    is_summary = np.array([bool(SUMMARY.fullmatch(name)) for name in spellings])
+    if is_summary.any():
+        note(log.source, f"dropped the rows of {listed(spellings[is_summary])}, which sum up the others")
+    counts = pd.Series(np.bincount(codes[timed], minlength=len(spellings)), index=spellings)
+    counts = counts[~is_summary & (spellings != "")]
     usual = {name.casefold(): name for name in counts.sort_index(ascending=False).sort_values(kind="stable").index}
     if len(usual) < len(counts):
-        note(table.source, f"joined {len(counts) - len(usual):,} spellings of locations that differ in case only")
+        note(log.source, f"joined {len(counts) - len(usual):,} spellings of locations that differ in case only")
     counts = counts.groupby([usual[name.casefold()] for name in counts.index]).sum()
     rare = counts[(counts <= 0.05 * np.median(np.repeat(counts, counts))) if counts.sum() else counts == 0]
     if len(rare):
-        shown = ", ".join(rare.index[:8]) + ", ..." * (len(rare) > 8)
-        note(table.source, f"dropped {rare.sum():,} rows of {len(rare):,} locations that hardly appear: {shown}")
+        note(log.source, f"dropped {rare.sum():,} rows of locations that hardly appear: {listed(rare.index)}")
     kept = counts.index.difference(rare.index)
     order = sorted(zip(natural_labels(kept), kept, strict=True))
     number = {text: place for place, (_, text) in enumerate(order)}
     location = np.array([number.get(usual.get(name.casefold()), -1) for name in spellings])[codes]
     if unplaced := np.count_nonzero(~timed | (np.asarray(spellings) == "")[codes]):
-        note(table.source, f"dropped {unplaced:,} rows without a time or a location")
+        note(log.source, f"dropped {unplaced:,} rows without a time or a location")
     if not order:
-        raise DataError(f"{table.source}: no row has both a time and a location")
+        raise DataError(f"{log.source}: no row has both a time and a location")
     return np.where(timed, location, -1), [label for label, _ in order]
 
 
@@ -162,7 +96,7 @@ def _without_gaps(source: str, starts: Floats, grid: Floats, labels: list[Any], 
     usable = np.isnan(grid).mean(axis=0) <= 0.5
     if not usable.all():
         lost = [f"{types[kind]} at {labels[place]}" for place, kind in np.argwhere(~usable)]
-        note(source, f"left out {len(lost):,} sensors that were silent most of the time: {', '.join(lost[:8])}")
+        note(source, f"left out {len(lost):,} sensors that were silent most of the time: {listed(lost)}")
     for kind in np.flatnonzero(~usable.any(axis=0)):
         raise DataError(f"{source}: no location reports {types[kind]} at half of the times; try a longer interval")
     grid[:, ~usable] = np.nan
@@ -182,8 +116,10 @@ def read_readings(
     source: Any,
     types: Sequence[str] | None = None,
     *,
-    time: str | None = None,
-    location: str | None = None,
+    time: str | Sequence[str] | None = None,
+    location: str | Sequence[str] | None = None,
+    roles: Mapping[Any, str] | None = None,
+    missing: Any = (),
     interval: float | None = None,
     valid: Mapping[str, tuple[float, float]] | None = None,
     encoding: str | None = None,
@@ -195,68 +131,49 @@ def read_readings(
     Parameters
     ----------
     source
-        A path or a DataFrame.
+        A path or a DataFrame: long, tidy or wide. Or a mapping from type to a wide one.
     types
-        The columns to read. By default all that hold readings, in alphabetical order.
+        The columns or the variables to read. By default all, in alphabetical order. For a wide table, the name
+        of its one type.
     time, location
-        Those columns' names, if they are not usual ones.
+        Those columns' names, if they are not usual ones. Each may be spread over several.
+    roles
+        By column: "time", "location", "type", "value" or "unused". The result's `roles` shows them all.
+    missing
+        Further texts or numbers that stand for a missing reading.
     interval
         The seconds over which readings count as simultaneous. Chosen from the data by default.
     valid
-        By type, the range outside which a reading is dropped.
+        By type, the range outside which a reading is dropped, in place of our own rules.
     encoding, decimal, dayfirst
         For files that leave these open.
     """
     if interval is not None and not interval > 0:
         raise DataError(f"interval must be a positive number of seconds, not {interval}")
-    table = read_table(source, Spelling(encoding, decimal, dayfirst))
-    _name_intel_columns(table)
-    date, clock = _time_columns(table, time)
-    where = table.require([location] if location else _LOCATION_NAMES, "" if location else "Name the location column.")
-    columns = _type_columns(table, types, {date, clock, where})
-    seconds = table.times(date, clock)
-    values = np.column_stack([_measurements(table, name, column, valid or {}) for name, column in columns.items()])
-    if table.names == _INTEL_COLUMNS and table.delimiter == " ":
-        _drop_shifted(table, values)
-    place, labels = _locations(table, where, ~np.isnan(seconds))
-    seconds, values, place = seconds[place >= 0], values[place >= 0], place[place >= 0]
+    spelling = Spelling(encoding, decimal, dayfirst, telltales=_HEADER_WORDS, missing=tuple(as_names(missing)))
+    wanted = None if types is None else list(map(str, as_names(types)))
+    if wanted == [] or (isinstance(source, Mapping) and not source):
+        raise DataError("types must name at least one type of readings")
+
+    def read(source: Any, types: list[str] | None) -> Log:
+        return read_log(read_table(source, spelling), types, {"time": time, "location": location}, roles, valid or {})
+
+    if not isinstance(source, Mapping):
+        return _aligned(read(source, wanted), interval)
+    readings = _aligned(joined([read(one, [str(kind)]) for kind, one in source.items()]), interval)
+    return readings.only(wanted or readings.types)
+
+
+def _aligned(log: Log, interval: float | None) -> Readings:
+    place, labels = _locations(log)
+    seconds, values, place = log.seconds[place >= 0], log.values[place >= 0], place[place >= 0]
     if interval is None and (interval := alignment.choose_interval(seconds, place)) is not None:
-        note(table.source, f"the locations report at different moments; took medians over windows of {interval:g} s")
+        note(log.source, f"the locations report at different moments; took medians over windows of {interval:g} s")
     windows = len(pd.unique(seconds if interval is None else seconds // interval))
-    require_memory(
-        24.0 * windows * len(labels) * len(columns), f"{windows:,} times", "Give a longer interval.", DataError
-    )
-    return _without_gaps(table.source, *alignment.align(seconds, place, values, interval), labels, list(columns))
-
-
-def _drop_shifted(table: Table, values: Floats) -> None:
-    """Where an editor has collapsed the spaces around an empty field, the voltage stands under light."""
-    light, voltage = (table.try_numbers(_INTEL_COLUMNS.index(name)) for name in ("light", "voltage"))
-    shifted = np.isnan(voltage) & (light > 1.5) & (light < 3.5)
-    if shifted.any():
-        first = table.place(int(shifted.argmax()))
-        note(
-            table.source,
-            f"dropped {shifted.sum():,} rows that lack a field, so that the rest may have shifted ({first})",
-        )
-        values[shifted] = np.nan
-
-
-def read_positions(
-    source: Any, *, encoding: str | None = None, decimal: str | None = None
-) -> dict[Hashable, tuple[float, float]]:
-    """Locations' coordinates, from columns called location, x and y, or from three columns in that order."""
-    table = read_table(source, Spelling(encoding, decimal), has_empty_fields=False)
-    found = [table.find(names) for names in (_LOCATION_NAMES, ("x", "lon", "longitude"), ("y", "lat", "latitude"))]
-    others = [column for column in range(len(table.names)) if column not in found]
-    if None in found and len(table.names) != 3:
-        raise DataError(f"{table.source}: expected the three columns location, x and y")
-    where, *axes = (others.pop(0) if column is None else column for column in found)
-    labels, points = table.labels(where), np.column_stack([table.numbers(axis) for axis in axes])
-    for row in np.flatnonzero(np.isnan(points).any(axis=1) | (labels == ""))[:1]:
-        raise table.error(row, "the location or a coordinate is missing")
-    positions: dict[Hashable, tuple[float, float]] = {}
-    for row, (label, (x, y)) in enumerate(zip(natural_labels(labels), points.tolist(), strict=True)):
-        if positions.setdefault(label, (x, y)) != (x, y):
-            raise table.error(row, f"location {label!r} already has another position")
-    return positions
+    size = 24.0 * windows * len(labels) * len(log.types)
+    require_memory(size, f"{windows:,} times", "Give a longer interval.", DataError)
+    starts, grid, merged = alignment.align(seconds, place, values, interval)
+    if merged:
+        shared = "the same time" if interval is None else "the same window"
+        note(log.source, f"merged {merged:,} readings with others of {shared} and location, by their median")
+    return replace(_without_gaps(log.source, starts, grid, labels, log.types), roles=log.roles)

@@ -1,10 +1,11 @@
-"""A table that has been read, and its columns as numbers, times or labels."""
+"""A table that has been read, and its columns as numbers or labels."""
 
 import re
 import unicodedata
-from collections.abc import Callable, Iterable, Sequence
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,9 +13,11 @@ import pandas as pd
 
 from ..basics.arrays import Flags, Floats
 from ..errors import DataError
-from . import cells
-from .text import note
+from .numbers import MISSING, Ambiguous, decimal_marks, parse_numbers, plain_numbers
+from .text import listed, note
 
+SUMMARY = re.compile(r"(grand |sub-? ?)?totals?\b.{0,20}|(sum|summe|gesamt|mean|average):?", re.IGNORECASE)
+_FOOTER_ROWS = 3
 _MOST_UNREADABLE = 0.05  # a dirty log has a few unreadable cells; more means the wrong column or format
 
 
@@ -27,6 +30,8 @@ class Spelling:
     dayfirst: bool | None = None
     header: bool | None = None
     header_names: tuple[str, ...] = ()  # any two of these in one row make it the header
+    telltales: tuple[str, ...] = ()  # and any one of these in the first row
+    missing: tuple[Any, ...] = ()  # further texts and numbers that stand for a missing cell
 
     def __post_init__(self) -> None:
         if self.decimal not in (None, ".", ","):
@@ -65,6 +70,11 @@ def as_texts(values: list[Any]) -> list[str]:
     return list(map(str.strip if joined.isascii() and '"' not in joined else clean, values))
 
 
+def _factorized(cells: pd.Series) -> tuple[Any, list[str]]:
+    codes, values = pd.factorize(cells, use_na_sentinel=False)
+    return codes, as_texts(values.tolist())
+
+
 def natural_labels(texts: Iterable[str]) -> list[Any]:
     """Integers if all of them are plainly written ones. `007` stays text."""
     labels = list(texts)
@@ -77,11 +87,14 @@ class Table:
     def __init__(
         self, source: str, names: list[str], grid: pd.DataFrame, spelling: Spelling, unit: str = "line"
     ) -> None:
-        self.source, self.names, self.spelling, self._unit = source, names, spelling, unit
+        self.source, self.names, self.spelling, self.unit = source, names, spelling, unit
         self.grid = grid.set_axis(range(len(names)), axis=1)
         self.delimiter: str | None = None
         self.categorical: set[int] = set()  # the columns that the file itself declares so
+        self.description = ""  # what the file says of itself
+        self.missing = MISSING | {as_text(cell).casefold() for cell in spelling.missing}
         self._known_marks: set[str] | None = None
+        self._distinct: dict[int, tuple[Any, list[str]]] = {}
         if not len(grid):
             raise DataError(f"{source}: the table has no rows")
 
@@ -89,7 +102,7 @@ class Table:
         return len(self.grid)
 
     def place(self, row: int) -> str:
-        return f"{self._unit} {self.grid.index[row]}"
+        return f"{self.unit} {self.grid.index[row]}"
 
     def error(self, row: int, cause: str) -> DataError:
         return DataError(f"{self.source}, {self.place(row)}: {cause}")
@@ -97,56 +110,100 @@ class Table:
     def title(self, column: int) -> str:
         return f"column {self.names[column]!r}" if self.names[column] else f"column {column + 1}"
 
-    def find(self, names: Sequence[str]) -> int | None:
+    def label(self, column: int) -> str:
+        return self.names[column] or str(column + 1)
+
+    def keep(self, rows: Flags) -> None:
+        if not rows.all():
+            self.grid, self._distinct = self.grid[rows], {}
+
+    def drop_footer(self) -> None:
+        """Last rows that begin with a word like "Total", which no earlier row has there."""
+        for _ in range(min(_FOOTER_ROWS, len(self) - 1)):
+            cells = enumerate(map(as_text, self.grid.iloc[-1]))
+            column, word = next(((column, text) for column, text in cells if text), (0, ""))
+            if not SUMMARY.fullmatch(word) or (self.texts(column) == word).sum() > 1:
+                return
+            note(self.source, f"dropped {self.place(-1)}, {word!r}, which sums up the others")
+            self.keep(np.arange(len(self)) < len(self) - 1)
+
+    def find(self, names: Sequence[Any]) -> int | None:
         """The column with the first of these names that there is: as written, or else loosely."""
-        for name in names:
+        labels = list(map(self.label, range(len(self.names))))
+        for name in map(clean, map(str, names)):
             for key in (str, str.casefold, name_key):
-                found = [column for column, own in enumerate(self.names) if own and key(own) == key(clean(str(name)))]
+                wanted = key(name)
+                found = [column for column, own in enumerate(labels) if key(own) == wanted]
                 if len(found) > 1:
-                    raise DataError(
-                        f"{self.source}: columns {found[0] + 1} and {found[1] + 1} are both called {name!r}"
-                    )
+                    one, other = found[0] + 1, found[1] + 1
+                    raise DataError(f"{self.source}: columns {one} and {other} are both called {name!r}")
                 if found:
                     return found[0]
         return None
 
-    def require(self, names: Sequence[str], advice: str = "") -> int:
+    def require(self, names: Sequence[Any], advice: str = "") -> int:
         if (column := self.find(names)) is None:
-            shown = ", ".join(map(repr, self.names[:12])) + ", ..." * (len(self.names) > 12)
-            present = f"its columns are {shown}" if any(self.names) else "it has no header"
+            present = f"its columns are {listed(map(repr, self.names), 12)}" if any(self.names) else "it has no header"
             raise DataError(f"{self.source}: no column is called {names[0]!r}; {present}. {advice}".strip())
         return column
 
-    def _distinct(self, column: int, rows: Any = slice(None)) -> tuple[Any, list[str]]:
-        codes, values = pd.factorize(self.grid[column].iloc[rows], use_na_sentinel=False)
-        return codes, as_texts(values.tolist())
+    def require_own_names(self, columns: Iterable[int]) -> None:
+        for name, count in Counter(map(self.label, columns)).items():
+            if count > 1:
+                self.find([name])
+
+    def distinct(self, column: int) -> tuple[Any, list[str]]:
+        """Each row's place among the column's distinct cells, and those as text."""
+        if column not in self._distinct:
+            self._distinct[column] = _factorized(self.grid[column])
+        return self._distinct[column]
+
+    def sample(self, column: int) -> list[str]:
+        """Cells from all over the column, without the missing ones."""
+        texts = map(as_text, self.grid[column].iloc[:: max(len(self) // 200, 1)])
+        return [text for text in texts if text.casefold() not in self.missing]
+
+    def mostly(self, column: int, fits: Callable[[str], Any]) -> bool:
+        sample = self.sample(column)
+        return 2 * sum(bool(fits(text)) for text in sample) > len(sample)
 
     def texts(self, column: int) -> Any:
-        codes, texts = self._distinct(column)
+        codes, texts = self.distinct(column)
         return np.array(texts, dtype=object)[codes]
 
     def labels(self, column: int) -> Any:
         """Texts, with whole numbers that a spreadsheet wrote as 7.0 put right."""
-        codes, texts = self._distinct(column)
-        if not any(re.fullmatch(r"-?\d+[.,]\d*[1-9]\d*", text) for text in texts):
+        codes, texts = self.distinct(column)
+        marked = [text for text in texts if "." in text or "," in text]
+        if marked and not any(re.fullmatch(r"-?\d+[.,]\d*[1-9]\d*", text) for text in marked):
             texts = [re.sub(r"^(-?\d+)[.,]0{1,2}$", r"\1", text) for text in texts]
         return np.array(texts, dtype=object)[codes]
 
+    def joined_labels(self, columns: Sequence[int]) -> Any:
+        """Such as "2/Lab" for a floor and a room."""
+        first, *others = map(self.labels, sorted(columns))
+        for labels in others:
+            first = np.where((first == "") | (labels == ""), "", first + "/" + labels)
+        return first
+
     def is_missing(self, column: int, rows: Any = slice(None)) -> Flags:
-        codes, texts = self._distinct(column, rows)
-        return np.array([text.casefold() in cells.MISSING for text in texts], dtype=bool)[codes]
+        codes, texts = _factorized(self.grid[column].iloc[rows])
+        return np.array([text.casefold() in self.missing for text in texts], dtype=bool)[codes]
 
     def _marks(self) -> set[str]:
         if self._known_marks is None:
-            self._known_marks = cells.decimal_marks(as_texts(self.grid.iloc[:500].to_numpy().ravel().tolist()))
+            self._known_marks = decimal_marks(as_texts(self.grid.iloc[:500].to_numpy().ravel().tolist()))
         return self._known_marks
 
-    def _located(self, column: int, texts: Any, parse: Callable[[], Floats]) -> Floats:
+    @contextmanager
+    def locating(self, column: int) -> Iterator[None]:
+        """Turns a doubt about a text, or a part of one, into an error that says where it stands."""
         try:
-            return parse()
-        except cells.Ambiguous as doubt:
-            row = int(np.argmax(texts() == doubt.text))
-            raise self.error(row, f"{doubt.text!r} in {self.title(column)} {doubt.why}") from None
+            yield
+        except Ambiguous as doubt:
+            texts = self.texts(column)
+            row = int(np.argmax([(text == doubt.text) + (doubt.text in text) for text in texts]))
+            raise self.error(row, f"{texts[row]!r} in {self.title(column)} {doubt.why}") from None
 
     def try_numbers(self, column: int) -> Floats:
         """NaN where a cell is missing or is no number."""
@@ -154,12 +211,12 @@ class Table:
             numbers = self.grid[column].to_numpy(dtype=float, na_value=np.nan)
             return np.where(np.isfinite(numbers), numbers, np.nan)
         if self.spelling.decimal != "," and "," not in self._marks():
-            numbers = cells.plain_numbers(self.grid[column].to_numpy())
-            if numbers is not None:
-                return numbers
-        codes, texts = self._distinct(column)
-        parse = partial(cells.parse_numbers, texts, self.spelling.decimal, self._marks)
-        return self._located(column, partial(self.texts, column), parse)[codes]
+            plain = plain_numbers(self.grid[column].to_numpy(dtype=object))
+            if plain is not None:
+                return plain
+        codes, texts = self.distinct(column)
+        with self.locating(column):
+            return parse_numbers(texts, self.spelling.decimal, self._marks)[codes]
 
     def is_numeric(self, column: int) -> bool:
         """Whether most of the cells that are not missing are numbers."""
@@ -168,38 +225,23 @@ class Table:
 
     def numbers(self, column: int, dirty: bool = False) -> Floats:
         """NaN where missing. Other text is an error, or with `dirty` is dropped and reported if rare."""
-        return self._checked(column, self.try_numbers(column), "a number", dirty)
+        numbers = self.checked(column, self.try_numbers(column), "a number", dirty)
+        for code in pd.to_numeric(pd.Series(self.spelling.missing, dtype=object), errors="coerce").dropna():
+            numbers[np.isclose(numbers, code, rtol=1e-7, atol=0)] = np.nan  # also as single precision writes it
+        return numbers
 
-    def times(self, column: int, clock: int | None = None) -> Floats:
-        """Seconds since 1970, NaN where missing. `clock` is a separate column with the time of day."""
-        if clock is None and pd.api.types.is_datetime64_any_dtype(self.grid[column]):
-            return cells.seconds_of(self.grid[column])
-        sample = [as_text(cell) for cell in self.grid[column].iloc[:: max(len(self) // 200, 1)]]
-        is_count = [
-            bool(re.fullmatch(r"(?!(19|20)\d{6}$)-?\d+([.,]\d+)?([eE][-+]?\d+)?", text)) for text in sample if text
-        ]
-        if clock is None and 2 * sum(is_count) > len(is_count):
-            return cells.seconds_from_numbers(self.numbers(column, dirty=True))
-        codes, dates = self._distinct(column)
-        if clock is not None:
-            days = np.array([re.sub(r"[ T]00:00:00$", "", date) + " " for date in dates], dtype=object)
-            clocks = np.array(as_texts(self.grid[clock].tolist()), dtype=object)
-            codes, dates = np.arange(len(self)), np.where(clocks == "", "", days[codes] + clocks)  # type: ignore[assignment]
-        texts = pd.Series(dates, dtype=object)
-        seconds = self._located(
-            column, lambda: texts.to_numpy()[codes], lambda: cells.parse_times(texts, self.spelling.dayfirst)
-        )
-        return self._checked(column, seconds[codes], "a time", dirty=True)
-
-    def _checked(self, column: int, values: Floats, what: str, dirty: bool) -> Floats:
+    def checked(self, column: int, values: Floats, what: str, dirty: bool) -> Floats:
         rows = np.flatnonzero(np.isnan(values))
-        if len(rows := rows[~self.is_missing(column, rows)]):
-            cause = f"{as_text(self.grid[column].iloc[rows[0]])!r} in {self.title(column)} is not {what}"
-            if not dirty or len(rows) > _MOST_UNREADABLE * len(self):
-                raise self.error(rows[0], cause)
-            note(self.source, f"dropped {len(rows):,} unreadable cells; on {self.place(rows[0])}, {cause}")
+        rows = rows[~self.is_missing(column, rows)]
+        cells = zip(rows.tolist(), as_texts(self.grid[column].iloc[rows].tolist()), strict=True)
+        if wrong := {row: text for row, text in cells if not (dirty and SUMMARY.fullmatch(text))}:
+            row, text = next(iter(wrong.items()))
+            cause = f"{text!r} in {self.title(column)} is not {what}"
+            if not dirty or len(wrong) > _MOST_UNREADABLE * len(self):
+                raise self.error(row, cause)
+            note(self.source, f"dropped {len(wrong):,} unreadable cells; on {self.place(row)}, {cause}")
         return values
 
     def with_first_row_as_header(self) -> "Table":
         names = [as_text(cell) for cell in self.grid.iloc[0]]
-        return Table(self.source, names, self.grid.iloc[1:], self.spelling, self._unit)
+        return Table(self.source, names, self.grid.iloc[1:], self.spelling, self.unit)

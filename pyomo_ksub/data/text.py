@@ -1,15 +1,12 @@
 """From a file's bytes to its text."""
 
 import codecs
-import gzip
-import os
 import re
-import warnings
-import zlib
-from pathlib import Path
+from collections.abc import Iterable
 from typing import Any
 
-from ..errors import DataError, DataWarning
+from ..basics.notes import warn
+from ..errors import DataError
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -23,19 +20,12 @@ _NOT_WESTERN = re.compile(r"[^\x00-\x7f]{3}|[A-Za-z][\xa1-\xac\xae\xaf\xb1\xb6\x
 
 
 def note(source: str, message: str) -> None:
-    warnings.warn(f"{source}: {message}", DataWarning, stacklevel=3)
+    warn(f"{source}: {message}")
 
 
-def read_bytes(path: Any) -> bytes:
-    if not isinstance(path, str | os.PathLike):
-        raise DataError(f"expected a file's path or a DataFrame, not {type(path).__name__}")
-    try:
-        content = Path(path).read_bytes()
-        return gzip.decompress(content) if content[:2] == b"\x1f\x8b" else content
-    except (gzip.BadGzipFile, EOFError, zlib.error) as error:
-        raise DataError(f"{path}: the gzip file is damaged or cut short ({error})") from None
-    except OSError as error:
-        raise DataError(f"{path}: cannot be read: {error.strerror}") from None
+def listed(items: Iterable[Any], most: int = 8) -> str:
+    texts = list(map(str, items))
+    return ", ".join(texts[:most]) + f" and {len(texts) - most:,} more" * (len(texts) > most)
 
 
 def _marked_encoding(content: bytes) -> str | None:
@@ -63,7 +53,8 @@ def _as_code_page(content: bytes, source: str, line: int) -> str:
 
 def decode(content: bytes, source: str, encoding: str | None) -> str:
     """The text, with LF line ends."""
-    known = _marked_encoding(content) or encoding
+    declared = re.match(rb"\s*<\?xml[^>]*encoding=.([\w-]+)", content)
+    known = _marked_encoding(content) or encoding or (declared and declared[1].decode())
     try:
         text = content.decode(known or "utf-8")
     except LookupError:

@@ -1,12 +1,12 @@
 """Putting the DataFrames and Series that an oracle is given in one order, by their labels."""
 
 import sys
-import warnings
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Any
 
 from ..basics.labels import Labels, as_labels, as_types
-from ..errors import DataError, DataWarning
+from ..basics.notes import warn
+from ..errors import DataError
 
 
 def _is_pandas(given: Any, *kinds: str) -> bool:
@@ -99,7 +99,7 @@ class Aligner:
             by_row, by_type = in_rows or not in_columns, in_columns or not in_rows
         if by_row and by_type:
             message = f"{name} is a list of DataFrames, and each was read as one row, of elements by types"
-            warnings.warn(f"{message}. For one frame for each type, pass a dict.", DataWarning, stacklevel=4)
+            warn(f"{message}. For one frame for each type, pass a dict.")
         return by_type and not by_row
 
     def square(self, name: str, given: Any) -> Any:

@@ -1,13 +1,12 @@
 """Starting from the selections that the model's variables hold."""
 
-import warnings
 from collections.abc import Sequence
 
 import numpy as np
 
 from ...basics.arrays import Floats
+from ...basics.notes import warn
 from ...core.run import Run
-from ...errors import DataWarning
 from ...solvers.completion import Completion
 
 _SECONDS = 5.0  # for the best values of the user's own variables
@@ -18,7 +17,7 @@ def start_from(run: Run, given: Sequence[Floats]) -> None:
     if all(np.isnan(x).all() for x in given):
         return
     if not _offer(run, [np.nan_to_num(x) for x in given]):
-        warnings.warn("the warm start was ignored: the variables' values are infeasible", DataWarning, stacklevel=5)
+        warn("the warm start was ignored: the variables' values are infeasible")
 
 
 def _offer(run: Run, given: list[Floats]) -> bool:

@@ -1,6 +1,5 @@
 """Joint entropy of discrete readings."""
 
-import warnings
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -8,7 +7,8 @@ import numpy as np
 from scipy.special import xlogy
 
 from ...basics.arrays import Floats, Ints
-from ...errors import DataError, DataWarning
+from ...basics.notes import warn
+from ...errors import DataError
 from ..built_in import BuiltIn, GroundSet, Types, as_numbers, by_pair, refuse_entries
 from ..frames import Aligner
 
@@ -39,7 +39,7 @@ def as_codes(name: str, given: Any, axes: tuple[str, ...], last_optional: bool) 
     np.put_along_axis(codes, order, np.cumsum(np.diff(ranked, axis=0, prepend=ranked[:1]) > 0, axis=0), axis=0)
     if len(codes) >= _ENOUGH_TO_JUDGE and (unbinned := codes.max(axis=0) >= _NEARLY_ALL * len(codes)).any():
         message = f"{name} looks unbinned: {unbinned.sum():,} of its {unbinned.size:,} columns hardly repeat a code"
-        warnings.warn(f"{message}, so each seems to tell everything. See data.discretize.", DataWarning, stacklevel=3)
+        warn(f"{message}, so each seems to tell everything. See data.discretize.")
     return codes
 
 

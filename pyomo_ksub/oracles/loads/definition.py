@@ -129,10 +129,8 @@ class SaturatedCoverage(_OfLoads):
         weights = labels.array("weights", weights, "rows")
         table, n, k = as_table("amounts", amounts, "targets", not_negative("an amount"))
         super().__init__(n, k, labels.ground_set, labels.types)
-        caps, targets = (
-            as_numbers("caps", labels.array("caps", caps, "rows"), ("targets",), last_optional=True),
-            table.shape[1],
-        )
+        caps, targets = labels.array("caps", caps, "rows"), table.shape[1]
+        caps = as_numbers("caps", caps, ("targets",), last_optional=True)
         if caps.ndim and len(caps) != targets:
             raise DataError(f"caps has {len(caps)} entries, but there are {targets} targets")
         refuse_entries("caps", caps, caps < 0, "a cap cannot be negative")

@@ -1,0 +1,117 @@
+"""A table of edges: which rows and columns are edges and nodes, and which are not."""
+
+import itertools
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from .layout import WHITESPACE
+from .reader import as_table
+from .roles import Roles
+from .table import Spelling, Table, name_key
+from .text import note
+from .time_columns import holds_dates
+
+_NOUN = "(node|user|vertex|account|person)?(id|name|label)?"
+_TAIL = ("source|from|fromnodeid", f"{_NOUN}(source|from|src|sender|origin){_NOUN}", "tail|u|node1|start")
+_HEAD = ("target|to|tonodeid", f"{_NOUN}(target|to|dst|dest|destination|receiver|recipient){_NOUN}", "head|v|node2|end")
+_COMMENTS = r"(?:[ \t]*(?:[#%].*)?\n)*"
+_COUNTS = re.compile(rf"{_COMMENTS}[ \t]*((\d+)[ \t,]+(?:\2[ \t,]+)?(\d+))[ \t,]*\n{_COMMENTS}(.*)")
+
+
+def says_undirected(text: str) -> bool:
+    """In a comment at the top, as SNAP and KONECT write it."""
+    comments = "\n".join(re.findall(r"(?m)^\s*[#%].*", text[:5000]))
+    return bool(re.search(r"(?i)\bundirected\b|%\s*sym\b", comments)) and not re.search(r"(?i)\bdirected\b", comments)
+
+
+def open_edge_list(text: str, source: str, spelling: Spelling) -> Table:
+    """A first line with the numbers of nodes and edges is no edge."""
+    counts = _COUNTS.match(text[:20_000]) if spelling.header is not False else None
+    if counts is not None:
+        is_shorter = len(counts[4].replace(",", " ").split()) > len(counts[1].replace(",", " ").split())
+        if is_shorter or 0 <= text.count("\n", counts.start(4)) + 1 - int(counts[3]) <= 20:
+            table = as_table(text[: counts.start(1)] + text[counts.end(1) :], source, spelling, has_empty_fields=False)
+            ends = np.column_stack([table.try_numbers(column) for column in range(min(2, len(table.names)))])
+            fits = ends.max() <= int(counts[2]) and len(np.unique(ends)) <= int(counts[2])
+            if fits and (is_shorter or len(table) == int(counts[3])):
+                note(source, f"took {counts[1]!r} for the counts of nodes and edges; header=False makes it an edge")
+                return table
+    return as_table(text, source, spelling, has_empty_fields=False)
+
+
+def with_header_settled(table: Table) -> Table:
+    """Among nodes that have names, a header does not stand out by itself."""
+    if any(table.names) or table.spelling.header is False:
+        return table
+    keys = [name_key(cell) for cell in table.grid.iloc[0]]
+    if all(any(re.fullmatch("|".join(names), key) for key in keys) for names in (_TAIL, _HEAD)):
+        return table.with_first_row_as_header()
+    first = [table.sample(column)[0] for column in (0, 1) if table.sample(column)]
+    is_named = len(table.names) == 2 and len(table) > 1 and not any(map(str.isdigit, first))
+    if is_named and not {*first} & {*table.texts(0)[1:], *table.texts(1)[1:]}:
+        if table.delimiter != WHITESPACE:
+            raise table.error(0, f"{first} may be a header or an edge; call them source and target, or say which")
+        note(table.source, f"took {first} for an edge; if it is a header, give header=True")
+    return table
+
+
+def _unnamed_ends(roles: Roles) -> list[int]:
+    """The first two columns that could be nodes, unless they share none and two columns of words do."""
+    table = roles.table
+    numbering = roles.called("|id|index|edge|edgeid") if any(table.names) else []
+    numbering = [column for column in numbering if len(table.distinct(column)[1]) == len(table)]
+    columns = [column for column in roles.free if column not in numbering[: len(roles.free) - 2]]
+    if len(columns) > 2 and not {*table.distinct(columns[0])[1]} & {*table.distinct(columns[1])[1]}:
+        words = {column: {*table.distinct(column)[1]} - {""} for column in columns if not table.is_numeric(column)}
+        return next(([a, b] for a, b in itertools.combinations(words, 2) if words[a] & words[b]), columns[:2])
+    return columns[:2]
+
+
+def find_roles(table: Table, given: Mapping[Any, str] | None) -> Roles:
+    """The first node is the tail. Times and values become the edges' attributes."""
+    roles = Roles(table, given, ("node", "time", "value"))
+    if len(roles.free) + len(roles.of("node")) > 2:
+        named = roles.called("time|timestamp|date|datetime")
+        roles.assign("time", [column for column in roles.free if column in named or holds_dates(table, column)])
+    if not roles.of("node"):
+        tails, heads = roles.called(*_TAIL), roles.called(*_HEAD)
+        ends = tails and heads and roles.finest("tail", tails, "roles=") + roles.finest("head", heads, "roles=")
+        roles.assign("node", ends or _unnamed_ends(roles))
+    if len(roles.of("node")) != 2:
+        raise table.error(0, "an edge needs two nodes")
+    is_named = [bool(name) or not any(table.names) for name in table.names]
+    roles.assign("value", [column for column in roles.free if is_named[column] and not table.is_missing(column).all()])
+    return roles
+
+
+def checked_ends(table: Table, tail: int, head: int) -> tuple[Any, Any]:
+    codes, texts = table.distinct(tail)
+    if table.mostly(tail, str.isdigit):  # among numbers, #text is a comment and no node
+        table.keep(np.array([not text.startswith("#") for text in texts])[codes])
+    tails, heads = table.labels(tail), table.labels(head)
+    for row in np.flatnonzero((tails == "") | (heads == ""))[:1]:
+        raise table.error(row, "an edge needs two nodes")
+    distinct_heads = {*heads}
+    nodes = {*tails} | distinct_heads
+    if words := {node for node in nodes if not node.isdigit()}:
+        odd = [row for row, ends in enumerate(zip(tails, heads, strict=True)) if not words.isdisjoint(ends)]
+        if len(odd) <= 0.1 * len(table):
+            note(table.source, f"most nodes are numbers, but not those on {table.place(odd[0])}; all are kept as text")
+    if alike := len(words) - len({node.casefold() for node in words}):
+        note(table.source, f"{alike:,} nodes differ from another in letter case only; they are kept apart")
+    if words & distinct_heads and all(re.fullmatch(r"[01][.,]\d+|[01]", node) for node in distinct_heads):
+        raise table.error(0, "the second column holds probabilities, so a column of nodes is missing")
+    return tails, heads
+
+
+def attributes_of(roles: Roles) -> dict[str, Any]:
+    table, columns = roles.table, sorted(roles.of("value") + roles.of("time"))
+    table.require_own_names(columns)
+    values = sorted(roles.of("value"))
+    unnamed = {column: "weight" if len(values) == 1 else f"p{place + 1}" for place, column in enumerate(values)}
+    for column in columns:
+        table.names[column] = table.names[column] or unnamed.get(column, "time")
+    return {table.names[c]: table.numbers(c) if table.is_numeric(c) else table.texts(c) for c in columns}

@@ -1,0 +1,57 @@
+"""Dropping the numbers that are no readings."""
+
+from typing import Any
+
+import numpy as np
+
+from ..basics.arrays import Flags, Floats
+from ..errors import DataError
+from .text import note
+
+_FILL_VALUES = (-32768.0, -32767.0, 32767.0, 65535.0)
+_HUGE = 1e19
+# Type: (where its median lies in the usual unit, the readings that a working sensor can then give).
+_PLAUSIBLE = {
+    "temperature": ((-30, 45), (-60, 100)),
+    "humidity": ((0, 100), (0, 105)),
+    "light": ((0, np.inf), (0, np.inf)),
+}
+
+
+def _looks_like_a_code(number: float) -> bool:
+    nines = f"{abs(number):.7g}".replace(".", "")
+    is_nines = set(nines) == {"9"} and (number <= -99 or number >= 999)
+    return is_nines or number in _FILL_VALUES or abs(number) > _HUGE
+
+
+def find_sentinels(values: Floats, may_be_high: bool = True) -> Flags:
+    """Numbers such as -9999 and 999.9, where they lie well outside all the others."""
+    codes = [number for number in np.unique(values[np.abs(values) >= 99]).tolist() if _looks_like_a_code(number)]
+    others = values[~np.isin(values, codes) & ~np.isnan(values)] if codes else values[:0]
+    if not len(others):
+        return np.isin(values, [code for code in codes if code < 0])
+    low, high = others.min(), others.max()
+    ceiling = high + max(2 * (high - low), abs(high)) if may_be_high else _HUGE
+    return np.isin(values, [code for code in codes if code < low - 0.1 * (high - low) or code > ceiling])
+
+
+def cleaned(
+    values: Floats, name: str, kind: str, valid: tuple[float, float] | None, source: str, unit: str, places: Any
+) -> Floats:
+    """With NaN for sentinels and impossible readings, or else for those outside a `valid` range."""
+
+    def without(wrong: Flags, what: str) -> Floats:
+        if wrong.any():
+            example = f"{values[wrong.argmax()]:g} on {unit} {places[wrong.argmax()]}"
+            note(source, f"dropped {wrong.sum():,} {name} readings {what}, such as {example}")
+        return np.where(wrong, np.nan, values)
+
+    if np.isnan(values).all():
+        raise DataError(f"{source}: there are no readings of {name!r}")
+    if empty := np.isnan(values).sum():
+        note(source, f"{name} is missing in {empty:,} of {len(values):,} cells")
+    if valid is None:
+        values = without(find_sentinels(values), "that stand for missing ones")
+        (least, most), plausible = _PLAUSIBLE.get(kind, ((0, -1), None))
+        valid = plausible if not np.isnan(values).all() and least <= np.nanmedian(values) <= most else None
+    return values if valid is None else without((values < valid[0]) | (values > valid[1]), f"outside {valid}")
