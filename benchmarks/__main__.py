@@ -8,7 +8,7 @@ from importlib.metadata import version
 import pyomo_ksub as ks
 from pyomo_ksub.parallel.pool import usable_cores
 
-from . import applications, cluster, general, hard, outside, own_function, peers, rule, scaling, sensors
+from . import applications, cluster, general, hard, outside, own_function, peers, readers, rule, scaling, sensors
 from .common import RESULTS, SHARED
 
 SUITES = {
@@ -28,6 +28,7 @@ SUITES = {
     "observations": scaling.observations,
     "stopping": scaling.stopping,
     "large": scaling.large_inputs,
+    "readers": readers.run,
     "cluster": cluster.run,
     "estimate": cluster.estimate,
 }

@@ -1,5 +1,7 @@
 """Choosing features on training rows alone: the score, its weight, and ranking as a yardstick."""
 
+import math
+import time
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -90,9 +92,12 @@ class Training:
         return np.mean([np.mean([auc(c, truth == q) for q, c in enumerate(odds.T)]) for odds, truth in predictions])
 
     def best_redundancy(self, budget: int | Sequence[int], among: str, time_limit: float | None = None) -> float:
-        """By cross-validation inside these rows. Each fold's selections are greedy, which is quick."""
-        totals, limit = np.zeros(len(WEIGHTS)), time_limit and time_limit / (FOLDS * len(WEIGHTS))
+        """By cross-validation inside these rows, with greedy selections. No fold starts after the time limit."""
+        totals, limit = np.zeros(len(WEIGHTS)), time_limit and time_limit / len(WEIGHTS)
+        deadline = time.perf_counter() + (math.inf if time_limit is None else time_limit)
         for fold in range(FOLDS):
+            if time.perf_counter() > deadline:
+                break
             is_test = np.arange(len(self.rows)) % FOLDS == fold
             inner = Training(self.table, self.rows[~is_test], self.bins, self.gaussian)
             if self.gaussian and (self.table.targets.iloc[inner.rows].nunique() < 2).any() or len(inner.rows) < 3:

@@ -13,7 +13,7 @@ _SAMPLING_SHARE = 0.25  # of the loss that the guarantee allows
 _PILOT, _MOST = 10_000, 100_000_000
 _FRESH_PER_SAMPLE = 3  # drawn by the guarantee
 _OPTIMISM = 1.8  # the seeds also do better in their own sample than in fresh ones
-_TIME_SHARE = 0.35
+_TIME_SHARE, _ENOUGH_TO_TIME = 0.5, 0.1  # of the limit, for all the sampling; and seconds
 
 
 class Sample(NamedTuple):
@@ -40,9 +40,12 @@ def sample_for(
     ratio: float, draw: Callable[[int, int], ks.oracles.Influence], budget: int, seed: int, seconds: float
 ) -> Sample:
     """The pilot has a seed of its own, since the guarantee needs a size that does not depend on the sample."""
-    _, setting_up = _timed(draw, 1, seed + 1)
-    pilot, seconds_for_pilot = _timed(draw, _PILOT, seed + 1)
-    each = max(seconds_for_pilot - setting_up, 0.2 * seconds_for_pilot) / _PILOT
+    setting_up = min(_timed(draw, 1, seed + 1)[1] for _ in range(2))  # the first may compile
+    for size in (_PILOT, 20 * _PILOT):
+        pilot, taken = _timed(draw, size, seed + 1)
+        if taken - setting_up > _ENOUGH_TO_TIME:
+            break
+    each = (1 + _FRESH_PER_SAMPLE) * max(taken - setting_up, 0.1 * taken) / size
     share = _share_within_reach(pilot, budget, len(pilot.ground_set))
     # The error of the sample and of the fresh ones, times the root of the size.
     error = math.sqrt(2 * math.log(200) * max(1 - share, 0.1) / share) * (1 + _FRESH_PER_SAMPLE**-0.5)
