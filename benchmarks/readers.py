@@ -1,4 +1,4 @@
-"""The readers on long simulated files."""
+"""The readers on long simulated files. Each time is the best of three."""
 
 import argparse
 import tempfile
@@ -45,6 +45,6 @@ def run(args: argparse.Namespace) -> str:
             lines.append([name])
             for rows in (200_000, 2_000_000):
                 make(rows).to_csv(path := Path(folder) / "file.csv", index=False)
-                seconds, megabytes = in_fresh_process(_seconds_to_read, reader, path)
+                seconds, megabytes = min(in_fresh_process(_seconds_to_read, reader, path) for _ in range(3))
                 lines[-1].append(f"{seconds:.2f} s, {megabytes:,.0f} MB")
     return table(["file", "200,000 rows", "2 million rows"], lines)

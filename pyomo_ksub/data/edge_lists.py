@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ..basics.arrays import Ints
 from .layout import WHITESPACE
 from .reader import as_table
 from .roles import Roles
@@ -87,24 +88,23 @@ def find_roles(table: Table, given: Mapping[Any, str] | None) -> Roles:
     return roles
 
 
-def checked_ends(table: Table, tail: int, head: int) -> tuple[Any, Any]:
+def checked_ends(table: Table, tail: int, head: int) -> tuple[Any, Ints]:
+    """Texts, which may repeat, and the places of each edge's two nodes among them."""
     codes, texts = table.distinct(tail)
     if table.mostly(tail, str.isdigit):  # among numbers, #text is a comment and no node
         table.keep(np.array([not text.startswith("#") for text in texts])[codes])
-    tails, heads = table.labels(tail), table.labels(head)
-    for row in np.flatnonzero((tails == "") | (heads == ""))[:1]:
+    (tails, tail_texts), (heads, head_texts) = table.distinct_labels(tail), table.distinct_labels(head)
+    nodes, ends = np.array(tail_texts + head_texts, dtype=object), np.column_stack([tails, heads + len(tail_texts)])
+    for row in np.flatnonzero((nodes == "")[ends].any(axis=1))[:1]:
         raise table.error(row, "an edge needs two nodes")
-    distinct_heads = {*heads}
-    nodes = {*tails} | distinct_heads
-    if words := {node for node in nodes if not node.isdigit()}:
-        odd = [row for row, ends in enumerate(zip(tails, heads, strict=True)) if not words.isdisjoint(ends)]
-        if len(odd) <= 0.1 * len(table):
-            note(table.source, f"most nodes are numbers, but not those on {table.place(odd[0])}; all are kept as text")
-    if alike := len(words) - len({node.casefold() for node in words}):
+    is_word = np.array([not node.isdigit() for node in nodes])
+    if 0 < len(odd := np.flatnonzero(is_word[ends].any(axis=1))) <= 0.1 * len(table):
+        note(table.source, f"most nodes are numbers, but not those on {table.place(odd[0])}; all are kept as text")
+    if alike := len(words := {*nodes[is_word]}) - len({node.casefold() for node in words}):
         note(table.source, f"{alike:,} nodes differ from another in letter case only; they are kept apart")
-    if words & distinct_heads and all(re.fullmatch(r"[01][.,]\d+|[01]", node) for node in distinct_heads):
+    if is_word[len(tail_texts) :].any() and all(re.fullmatch(r"[01][.,]\d+|[01]", node) for node in head_texts):
         raise table.error(0, "the second column holds probabilities, so a column of nodes is missing")
-    return tails, heads
+    return nodes, ends
 
 
 def attributes_of(roles: Roles) -> dict[str, Any]:

@@ -17,8 +17,6 @@ from .reader import open_source
 from .table import Spelling, Table, natural_labels
 from .text import note
 
-_EDGES_AT_ONCE = 100_000
-
 
 @dataclass
 class _Edges:
@@ -29,12 +27,10 @@ class _Edges:
     attributes: pd.DataFrame
 
     @classmethod
-    def of(cls, tails: Any, heads: Any, attributes: pd.DataFrame, lone: Iterable[str] = ()) -> "_Edges":
-        codes, texts = pd.factorize(np.concatenate([tails, heads, np.array(list(lone), dtype=object)]))
-        nodes = sorted(labels := natural_labels(texts))
+    def of(cls, texts: Iterable[str], ends: Ints, attributes: pd.DataFrame) -> "_Edges":
+        nodes = sorted(set(labels := natural_labels(texts)))
         place = {label: number for number, label in enumerate(nodes)}
-        ends = np.array([place[label] for label in labels], dtype=np.int64)[codes[: 2 * len(tails)]]
-        return cls(nodes, ends.reshape(2, -1).T, attributes.reset_index(drop=True))
+        return cls(nodes, np.array([place[label] for label in labels], dtype=np.int64)[ends], attributes)
 
     def distinct_rows(self, directed: bool, times: Sequence[str], source: str, place: Callable[[int], str]) -> Ints:
         """The first row of each edge, in the order of their nodes. Repeats may differ in their times only."""
@@ -50,24 +46,41 @@ class _Edges:
         return first
 
     def graph(self, rows: Ints, directed: bool) -> Any:
-        graph, nodes, names = nx.DiGraph() if directed else nx.Graph(), self.nodes, list(self.attributes)
-        graph.add_nodes_from(nodes)
+        graph, (tails, heads) = nx.DiGraph() if directed else nx.Graph(), self.ends[rows].T
         with PauseGC():
-            for part in np.array_split(rows, len(rows) // _EDGES_AT_ONCE + 1):
-                columns = [*self.ends[part].T.tolist(), *self.attributes.iloc[part].to_dict("list").values()]
-                graph.add_edges_from(
-                    (nodes[tail], nodes[head], {name: x for name, x in zip(names, cells, strict=True) if x == x})
-                    for tail, head, *cells in zip(*columns, strict=True)
-                )
+            graph.add_nodes_from(self.nodes)
+            data = self._dictionaries(rows)
+            if directed:
+                self._fill(graph._succ, tails, heads, data)
+                self._fill(graph._pred, heads, tails, data)
+            else:
+                self._fill(graph._adj, np.append(tails, heads), np.append(heads, tails), np.tile(data, 2))
         return graph
+
+    def _dictionaries(self, rows: Ints) -> Any:
+        data: list[dict[Any, Any]] = [{} for _ in range(len(rows))]
+        for name, cells in self.attributes.items():
+            for one, cell in zip(data, cells.to_numpy()[rows].tolist(), strict=True):
+                if cell == cell:
+                    one[name] = cell
+        return np.array(data, dtype=object)
+
+    def _fill(self, adjacency: dict[Any, Any], owners: Ints, others: Ints, data: Any) -> None:
+        """Node by node. `add_edges_from` jumps about in memory, and takes three times as long on a large graph."""
+        order, nodes = np.argsort(owners * len(self.nodes) + others), np.array(self.nodes, dtype=object)
+        starts = np.searchsorted(owners[order], np.arange(len(nodes) + 1)).tolist()
+        neighbours, data = nodes[others[order]], data[order]
+        for node, first, last in zip(self.nodes, starts, starts[1:], strict=False):
+            adjacency[node].update(zip(neighbours[first:last], data[first:last], strict=True))
 
 
 def _from_networkx(read: Any, source: str, directed: bool | None) -> Any:
     read, directed = read.to_directed() if directed else read, read.is_directed() if directed is None else directed
     listed = list(read.edges(data=True))
-    tails, heads = (np.array([str(edge[end]) for edge in listed], dtype=object) for end in (0, 1))
+    place = {node: number for number, node in enumerate(read)}
+    ends = np.array([(place[tail], place[head]) for tail, head, _ in listed], dtype=np.int64).reshape(-1, 2)
     attributes = pd.DataFrame([edge[2] for edge in listed], dtype=object).drop(columns="id", errors="ignore")
-    edges = _Edges.of(tails, heads, attributes, map(str, read))
+    edges = _Edges.of(map(str, read), ends, attributes)
     return edges.graph(edges.distinct_rows(directed, (), source, lambda row: f"edge {row + 1}"), directed)
 
 
@@ -77,9 +90,9 @@ def _distinct_edges(table: Table, given: Any, directed: bool | None) -> tuple[_E
     table = edge_lists.with_header_settled(table)
     roles = edge_lists.find_roles(table, given)
     if directed is None:  # Gephi says so in a column
-        directed = not any({*map(str.casefold, table.distinct(c)[1])} == {"undirected"} for c in roles.of("value"))
-    tails, heads = edge_lists.checked_ends(table, *roles.of("node"))
-    edges = _Edges.of(tails, heads, pd.DataFrame(edge_lists.attributes_of(roles), index=range(len(tails))))
+        directed = not any({*map(str.casefold, table.sample(c))} == {"undirected"} for c in roles.of("value"))
+    nodes, ends = edge_lists.checked_ends(table, *roles.of("node"))
+    edges = _Edges.of(nodes, ends, pd.DataFrame(edge_lists.attributes_of(roles), index=range(len(ends))))
     times = [table.names[column] for column in roles.of("time")]
     return edges, edges.distinct_rows(directed, times, table.source, table.place), directed, roles.settled()
 

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ..errors import DataError
@@ -72,7 +73,7 @@ def find_delimiter(lines: list[str], has_empty_fields: bool) -> str:
 
 @dataclass
 class Grid:
-    """A file's cells by line number. In a long file, columns of plain decimals hold floats and not text."""
+    """A file's cells by line number. In a long file, columns of plain numbers hold floats and not text."""
 
     cells: pd.DataFrame
     head: pd.DataFrame  # the first rows, all as text
@@ -98,20 +99,29 @@ def _read(text: str, delimiter: str, width: int, **options: Any) -> pd.DataFrame
     return cells
 
 
+def _are_labels_plain(text: str) -> bool:
+    """Whether no number has a leading zero, which a label such as 007 would lose as a float."""
+    characters = np.frombuffer(b" " + text.encode(), dtype=np.uint8)
+    is_digit = characters - np.uint8(ord("0")) < 10
+    begins = ~is_digit[:-2] & (characters[:-2] != ord("."))
+    return not (begins & (characters[1:-1] == ord("0")) & is_digit[2:]).any()
+
+
 def _read_with_floats(text: str, delimiter: str, head: pd.DataFrame) -> pd.DataFrame | None:
     """Twice as fast as text, in half the memory. None if a later cell turns out to be no plain number."""
     top, body = head.iloc[:_MOST_TITLE_LINES], head.iloc[_MOST_TITLE_LINES:]
     if any(body[column].str.contains(r"\d,\d").any() for column in body):
         return None
-    floats = [
-        c for c in body if body[c].str.fullmatch(r"(-?\d+\.?\d*)?").all() and body[c].str.contains(r"\.\d*[1-9]").any()
-    ]
+    floats = [column for column in body if body[column].str.fullmatch(r"(-?\d+\.?\d*)?").all()]
+    if not _are_labels_plain(text):
+        floats = [column for column in floats if body[column].str.contains(r"\.\d*[1-9]").any()]
     titles = {column: ["", *(cell for cell in top[column] if not is_numeric(cell))] for column in floats}
     try:
         kinds = {column: float if column in floats else object for column in head}
-        return _read(text, delimiter, head.shape[1], dtype=kinds, na_values=titles)
+        cells = _read(text, delimiter, head.shape[1], dtype=kinds, na_values=titles)
     except ValueError:
         return None
+    return None if (cells[floats].abs() >= 1e15).any(axis=None) else cells  # long ids would lose digits
 
 
 def parse_grid(text: str, source: str, has_empty_fields: bool, may_use_floats: bool) -> Grid:

@@ -171,12 +171,16 @@ class Table:
         codes, texts = self.distinct(column)
         return np.array(texts, dtype=object)[codes]
 
-    def labels(self, column: int) -> Any:
-        """Texts, with whole numbers that a spreadsheet wrote as 7.0 put right."""
+    def distinct_labels(self, column: int) -> tuple[Any, list[str]]:
+        """As `distinct`, with whole numbers that a spreadsheet wrote as 7.0 put right."""
         codes, texts = self.distinct(column)
         marked = [text for text in texts if "." in text or "," in text]
         if marked and not any(re.fullmatch(r"-?\d+[.,]\d*[1-9]\d*", text) for text in marked):
             texts = [re.sub(r"^(-?\d+)[.,]0{1,2}$", r"\1", text) for text in texts]
+        return codes, texts
+
+    def labels(self, column: int) -> Any:
+        codes, texts = self.distinct_labels(column)
         return np.array(texts, dtype=object)[codes]
 
     def joined_labels(self, columns: Sequence[int]) -> Any:

@@ -134,8 +134,8 @@ class MutualInformation(_FeatureScore):
     def _kernels_by_group(self, features: Ints, groups: Ints, depth: int) -> list["Kernel"]:
         """To one group's kernel, the pairs of the others are a constant column."""
         padded = Observations(np.pad(self._joint.codes, ((0, 0), (0, 1))), self._joint.weight)
-        constant = len(self.ground_set)
-        return [padded.kernel(np.where(groups == group, features, constant), depth) for group in np.unique(groups)]
+        constant, present = len(self.ground_set), np.unique(groups).tolist() or [0]
+        return [padded.kernel(np.where(groups == group, features, constant), depth) for group in present]
 
     def _last_gains(self) -> Floats:
         joint, n = self._joint, len(self.ground_set)

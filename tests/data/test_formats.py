@@ -63,6 +63,14 @@ def test_what_is_no_edge_and_no_node(tmp_path, text):
     assert list(data.read_graph(written(tmp_path, text)).edges(data="weight")) == ARCS
 
 
+@pytest.mark.parametrize("last", ["5", "005", "12345678901234567", "x"])
+def test_the_quick_path_for_long_files_keeps_labels(tmp_path, monkeypatch, last):
+    path = written(tmp_path, "u,v\n" + "".join(f"{node},{node + 1}\n" for node in range(400)) + f"1,{last}\n")
+    expected = list(data.read_graph(path).edges)
+    monkeypatch.setattr("pyomo_ksub.data.layout._LONG_TEXT", 0)
+    assert list(data.read_graph(path).edges) == expected
+
+
 def test_a_first_line_counts_only_if_it_adds_up(tmp_path):
     assert data.read_graph(written(tmp_path, "4 2\n1 2\n2 3\n")).size() == 2
     assert data.read_graph(written(tmp_path, "4 2\n1 2\n2 3\n"), header=False).size() == 3

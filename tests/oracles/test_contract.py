@@ -273,3 +273,9 @@ def test_a_subclass_with_its_own_value_loses_the_inherited_kernel():
     m = budgeted(Taxed([[9.0, 2.0, 1.0]]), 1)
     assert ks.solve(m).objective == 2
     assert m.f.selection() == {0: {1}}
+
+
+def test_a_score_by_target_has_a_kernel_for_no_pairs():
+    oracle, _ = formulas.mutual_information(np.random.default_rng(0), 3, 2, among="target")
+    kernel = oracle.kernel(np.empty(0, dtype=np.int64), 0)
+    assert protocol.link(kernel, kernel.new_state())[protocol.GAINS]
