@@ -67,8 +67,8 @@ def _holds_quantities(table: Table, column: int) -> bool:
     if (numbers % 1 > 0).any():
         return True
     odd = set(table.texts(column)[np.isnan(numbers) & ~table.is_missing(column)])
-    if len(texts) > _FEW_CATEGORIES:
-        odd = odd if all(re.search(r"\d", text) for text in odd) else set()
+    category = r"[\w<>].*" if len(texts) <= _FEW_CATEGORIES else r"(?=.*\d)[\w<>].*"
+    odd = odd if all(re.fullmatch(category, text) for text in odd) else set()
     if odd := odd or {text for text in texts if re.fullmatch(r"0\d\d+", text)}:
         note(table.source, f"took {table.title(column)} for categories, since it holds {min(odd)!r}")
     return not odd

@@ -88,6 +88,8 @@ def _distinct_edges(table: Table, given: Any, directed: bool | None) -> tuple[_E
     if len(table.names) < 2:
         raise table.error(0, "an edge needs two nodes")
     table = edge_lists.with_header_settled(table)
+    if table.is_missing(1, [-1]).all():  # else "total" is a node
+        table.drop_footer()
     roles = edge_lists.find_roles(table, given)
     if directed is None:  # Gephi says so in a column
         directed = not any({*map(str.casefold, table.sample(c))} == {"undirected"} for c in roles.of("value"))

@@ -55,11 +55,11 @@ def _find_roles(roles: Roles) -> None:
             raise roles.doubt(f"{axis} coordinate", found, "roles=")
         roles.assign(axis, found)
     roles.assign("location", roles.of("location") or roles.called("id|code", "name|label")[:1])
-    missing = [role for role in ("location", "x", "y") if not roles.of(role)]
-    is_clear = len(roles.free) == len(missing) or missing == ["location"] or not any(table.names)
-    if missing and (len(roles.free) < len(missing) or not is_clear):
-        raise DataError(f"{table.source}: expected the columns location, x and y; name them with roles=")
-    free = sorted(roles.free, key=table.is_numeric) if missing == ["location"] else roles.free
+    missing, free = [role for role in ("location", "x", "y") if not roles.of(role)], roles.free
+    if missing == ["location"]:
+        free = [column for column in free if not table.is_numeric(column)] or [column for column in free if not column]
+    if missing and len(free) != len(missing) and (any(table.names) or len(free) < len(missing)):
+        raise DataError(f"{table.source}: expected one column each for location, x and y; name them with roles=")
     for role, column in zip(missing, free, strict=False):
         roles.assign(role, [column])
 

@@ -98,7 +98,8 @@ def _without_gaps(source: str, starts: Floats, grid: Floats, labels: list[Any], 
         lost = [f"{types[kind]} at {labels[place]}" for place, kind in np.argwhere(~usable)]
         note(source, f"left out {len(lost):,} sensors that were silent most of the time: {listed(lost)}")
     for kind in np.flatnonzero(~usable.any(axis=0)):
-        raise DataError(f"{source}: no location reports {types[kind]} at half of the times; try a longer interval")
+        advice = "name the types that you need, or try a longer interval"
+        raise DataError(f"{source}: no location reports {types[kind]} at half of the times; {advice}")
     grid[:, ~usable] = np.nan
     if gaps := np.isnan(grid[:, usable]).sum():
         furthest = max(alignment.fill_from_nearest(starts, grid[:, place, kind]) for place, kind in np.argwhere(usable))

@@ -52,6 +52,7 @@ def test_pajek_with_arcs_and_edges_but_no_names(tmp_path):
     [
         "4 3\n" + ROWS,
         "# counts first\n4 4 3\n" + ROWS,
+        "u,v,weight\n" + ROWS.replace(" ", ",") + "Total,,0.875\n",
         "from_user to_user weight\n" + ROWS,
         "date,who,whom,weight\n" + "".join(f"2024-01-0{u},{u},{v},{w}\n" for u, v, w in [*ARCS, ARCS[0]]),
         "".join(f"2024-01-0{day},{u},{v},{w}\n" for day, (u, v, w) in enumerate([*ARCS, ARCS[0]], start=1)),
