@@ -29,6 +29,7 @@ from .tree import (
 
 _STEP_WORK = 10.0  # work is counted in gains of one candidate
 _MOST_WORK_PER_STEP = 40.0
+_LOOK_AHEAD = 0.7
 _CLEAR_WIN = 0.35  # the most of the gains' gap that a relaxation may leave, to be worth following
 _HOPELESS = 6.0  # times the inherited gap; gains that leave so much are no rival, whatever the record says
 _ROOT_PROGRESS, _MOST_ROOT_ROUNDS = 0.01, 80
@@ -129,7 +130,9 @@ def _screen(worker: Worker) -> int:
     if worker.one_gain_at_a_time and batch.count:
         _keep_one_needed(tree, worker.rows, batch, worker.best.absolute_gap)
     elif worker.has_costly_gains:
-        _keep_needed(tree, worker.rows, batch, worker.best.absolute_gap)
+        # For the node to close, the slopes must fall by this much each, and those just below then count too.
+        fall = (worker.gain_bound - worker.best.cutoff) / max(len(tree.count) - 1 - tree.depth, 1)
+        _keep_needed(tree, worker.rows, batch, max(_LOOK_AHEAD * fall, worker.best.absolute_gap))
     if batch.count:
         return REFRESH
     if _wants_relaxation(worker):
