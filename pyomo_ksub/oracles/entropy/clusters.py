@@ -12,8 +12,10 @@ import numpy as np
 
 from ...basics.arrays import Floats, Ints
 from ...native import Batch, Struct, compiled
+from ...native.simd import BLOCK, add_block, logarithm
+from ...native.vectors import dot
 
-CLUSTERS = 16
+CLUSTERS = BLOCK
 _MOST_STORED = 4_000_000
 _TINY = 1e-12
 _LOWEST = -12.0  # the least log-odds, so that a cluster can win a member back
@@ -28,8 +30,13 @@ class Clusters(Struct):
     # One class at a time, by cluster.
     mass: Floats
     log_mass: Floats
-    tally: Floats  # (places in the batch times bins, clusters)
+    tally: Floats  # by place in the batch, bin and cluster
+    log_tally: Floats
     score: Floats
+
+    support: Ints  # the places in the batch whose x is positive
+    support_size: int = 0
+    evidence: float = 0.0  # the sum of those x
 
 
 @compiled
@@ -46,40 +53,45 @@ def hand_down(state: Clusters, depth: int, members: Ints) -> None:
 
 
 @compiled
+def list_support(state: Clusters, batch: Batch) -> None:
+    state.support_size, state.evidence = 0, 0.0
+    for place in range(batch.count):
+        state.support[state.support_size] = place
+        state.support_size += batch.point[batch.pairs[place]] > 0.0
+        state.evidence += max(batch.point[batch.pairs[place]], 0.0)
+
+
+@compiled
 def _tally(state: Clusters, share: Floats, members: Ints, batch: Batch, bins: int) -> float:
     """Weigh each cluster, and each reading within it. Returns minus the entropy of the members' shares."""
-    sharpness = 0.0
+    sharpness, tally, pairs = 0.0, state.tally, batch.pairs[: batch.count]
     for cluster in range(CLUSTERS):
         state.mass[cluster] = 0.0
-    for row in range(batch.count * bins):
-        for cluster in range(CLUSTERS):
-            state.tally[row, cluster] = 0.0
+    for cell in range(batch.count * bins * CLUSTERS):
+        tally[cell] = 0.0
     for member in members:
-        for cluster in range(CLUSTERS):
-            state.score[cluster] = part = state.weight[member] * share[member, cluster]
-            state.mass[cluster] += part
-        sharpness += state.weight[member] * share[member, CLUSTERS]
-        for place in range(batch.count):
-            tally = state.tally[place * bins + state.readings[member, batch.pairs[place]]]
-            for cluster in range(CLUSTERS):
-                tally[cluster] += state.score[cluster]
+        weight, own, readings = float(state.weight[member]), share[member], state.readings[member]
+        add_block(state.mass, 0, weight, own, 0)
+        sharpness += weight * own[CLUSTERS]
+        for place in range(len(pairs)):
+            add_block(tally, (place * bins + readings[pairs[place]]) * CLUSTERS, weight, own, 0)
     return sharpness
 
 
 @compiled
 def _add_slopes(state: Clusters, batch: Batch, bins: int) -> float:
-    """Adds each H(sensor | Z), and leaves log-likelihoods in the tallies. Returns the clusters' c log c."""
-    whole, mass = 0.0, 0.0
+    """Adds each H(sensor | Z), and leaves the logarithms of the tallies. Returns the clusters' c log c."""
+    whole, mass, width, tally, logs = 0.0, 0.0, bins * CLUSTERS, state.tally, state.log_tally
     for cluster in range(CLUSTERS):
-        state.log_mass[cluster] = np.log(state.mass[cluster] + _TINY)
-        whole, mass = whole + state.mass[cluster] * np.log(max(state.mass[cluster], 1e-300)), mass + state.mass[cluster]
-    for row in range(batch.count * bins):
-        entropy, tally = 0.0, state.tally[row]
-        for cluster in range(CLUSTERS):
-            likelihood = np.log(tally[cluster] + _TINY / bins) - state.log_mass[cluster]
-            entropy, tally[cluster] = entropy - tally[cluster] * likelihood, likelihood
-        batch.out[batch.pairs[row // bins]] += entropy / state.total_weight
-    return whole - mass * np.log(mass)
+        state.log_mass[cluster] = logarithm(state.mass[cluster] + _TINY)
+    for cluster in range(CLUSTERS):
+        whole, mass = whole + state.mass[cluster] * state.log_mass[cluster], mass + state.mass[cluster]
+    for cell in range(batch.count * width):
+        logs[cell] = logarithm(tally[cell] + _TINY / bins)
+    for place in range(batch.count):
+        entropy = whole - dot(tally[place * width :], logs[place * width :], width)
+        batch.out[batch.pairs[place]] += entropy / state.total_weight + 1e-14
+    return whole - CLUSTERS * _TINY - mass * np.log(mass)
 
 
 @compiled
@@ -97,13 +109,13 @@ def _exponential(power: float) -> float:
 def _reassign(state: Clusters, share: Floats, member: int, batch: Batch, bins: int) -> None:
     score, own, total, highest = state.score, share[member], 0.0, -np.inf
     for cluster in range(CLUSTERS):
-        score[cluster] = state.log_mass[cluster]
-    for place in range(batch.count):
-        power = batch.point[batch.pairs[place]]
-        if power > 0.0:
-            likelihood = state.tally[place * bins + state.readings[member, batch.pairs[place]]]
-            for cluster in range(CLUSTERS):
-                score[cluster] += power * likelihood[cluster]
+        score[cluster] = 0.0
+    add_block(score, 0, 1.0 - state.evidence, state.log_mass, 0)
+    for place in state.support[: state.support_size]:
+        pair = batch.pairs[place]
+        add_block(
+            score, 0, batch.point[pair], state.log_tally, (place * bins + state.readings[member, pair]) * CLUSTERS
+        )
     for cluster in range(CLUSTERS):
         highest = max(highest, score[cluster])
     for cluster in range(CLUSTERS):
@@ -120,12 +132,9 @@ def _reassign(state: Clusters, share: Floats, member: int, batch: Batch, bins: i
 @compiled
 def add_class(state: Clusters, depth: int, members: Ints, batch: Batch) -> float:
     """Adds one class's slopes to `batch.out`, and returns its part of the constant."""
-    share, bins = _shares(state, depth), len(state.tally) // state.readings.shape[1]
+    share, bins = _shares(state, depth), len(state.tally) // (CLUSTERS * state.readings.shape[1])
     information = _tally(state, share, members, batch, bins) - _add_slopes(state, batch, bins)
-    evidence = 0.0
-    for pair in batch.pairs[: batch.count]:
-        evidence += batch.point[pair]
-    for member in members[: len(members) * (evidence > 1.5)]:  # with less, the clusters would merge for good
+    for member in members[: len(members) * (state.evidence > 1.5)]:  # with less, the clusters would merge for good
         _reassign(state, share, member, batch, bins)
     return information / state.total_weight + 1e-12
 
@@ -148,8 +157,10 @@ def new_clusters(readings: Ints, weight: Ints, shares: Floats, depth: int) -> Cl
         share=np.zeros((min(depth, _MOST_STORED // (shares.size + 1)) + 1, *shares.shape)),
         mass=np.zeros(CLUSTERS),
         log_mass=np.zeros(CLUSTERS),
-        tally=np.zeros((readings.shape[1] * bins, CLUSTERS)),
+        tally=np.zeros(readings.shape[1] * bins * CLUSTERS),
+        log_tally=np.zeros(readings.shape[1] * bins * CLUSTERS),
         score=np.zeros(CLUSTERS),
+        support=np.zeros(readings.shape[1] + 1, np.uint32),
     )
     state.share[:] = shares
     return state

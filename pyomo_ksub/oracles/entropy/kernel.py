@@ -12,6 +12,7 @@ from .tallies import Tallies
 
 _FEW = 24  # a batch with a smaller share of the sensors is quicker one by one
 _UNDECIDED, _LINKS, _CLUSTERS = range(3)
+_NO_CLASS = 2**32 - 1
 _TRIAL_STEPS = 32
 _FEWEST_CLUSTERED, _MOST_CLUSTERED_BINS = 300, 16
 _CLUSTER_STIFFNESS = 3.0
@@ -31,8 +32,14 @@ class Classes(Struct):
     count: Ints
     picked: Ints
     tally: Ints  # by code; zero between uses
-    place: Ints
-    seen: Ints
+
+    # Splitting deals the members out to a lane for each code, in which their classes stay in order.
+    class_of: Ints  # by depth and place among the members
+    lane_start: Ints  # (sensors, codes), with a spare place after each lane
+    lane_end: Ints
+    lane_member: Ints
+    lane_class: Ints
+
     tallies: Tallies
     confusion: Confusion
     clusters: Clusters
@@ -81,35 +88,35 @@ def gains(state: Classes, batch: Batch) -> None:
 
 
 @compiled
-def _split(state: Classes, codes: Ints, members: Ints, filled: int) -> int:
-    """Append a class's parts to the next depth, leaving out those of one observation."""
-    child, distinct = state.depth + 1, 0
-    for member in members:
-        state.seen[distinct] = codes[member]
-        distinct += state.tally[codes[member]] == 0
-        state.tally[codes[member]] += 1
-    for code in state.seen[:distinct]:
-        state.place[code] = filled
-        if state.tally[code] > 1:
-            filled += state.tally[code]
-            state.ends[child, state.count[child]] = filled
-            state.count[child] += 1
-    for member in members:
-        if state.tally[codes[member]] > 1:
-            state.members[child, state.place[codes[member]]] = member
-            state.place[codes[member]] += 1
-    for code in state.seen[:distinct]:
-        state.tally[code] = 0
-    return filled
+def _deal(state: Classes, sensor: int) -> None:
+    codes, classes, end = state.codes[sensor], state.class_of[state.depth], state.lane_end
+    for code in range(len(end)):
+        end[code] = state.lane_start[sensor, code]
+    for place, member in enumerate(_members(state, state.depth)):
+        at = end[codes[member]]
+        state.lane_member[at], state.lane_class[at], end[codes[member]] = member, classes[place], at + 1
+
+
+@compiled
+def _gather(state: Classes, sensor: int) -> None:
+    """The lanes' runs are the next depth's classes, but for those of one observation. No branch depends on a run."""
+    child, filled, count, lanes = state.depth + 1, np.uint32(0), np.uint32(0), state.lane_class
+    members, classes, ends = state.members[child], state.class_of[child], state.ends[child]
+    ends[0] = 0
+    for code, end in enumerate(state.lane_end):
+        lanes[end], is_first = _NO_CLASS, True
+        for at in range(state.lane_start[sensor, code], end):
+            is_last = lanes[np.uint32(at)] != lanes[np.uint32(at + 1)]
+            members[filled], classes[filled] = state.lane_member[np.uint32(at)], count
+            ends[count] = filled = np.uint32(filled + (not (is_first & is_last)))
+            count, is_first = np.uint32(count + (is_last & (not is_first))), is_last
+    state.count[child] = count
 
 
 def add(state: Classes, pair: int) -> None:
-    depth, sensor = state.depth, state.sensor[pair]
-    state.count[depth + 1] = 0
-    first, filled = 0, 0
-    for end in _ends(state):
-        filled = _split(state, state.codes[sensor], state.members[depth, first:end], filled)
-        first = end
+    depth = state.depth
+    _deal(state, state.sensor[pair])
+    _gather(state, state.sensor[pair])
     state.picked[depth], state.depth = pair, depth + 1
     state.prepared = min(state.prepared, depth)
 
@@ -165,6 +172,7 @@ def _relax_by_clusters(state: Classes, batch: Batch) -> float:
     constant, first = 0.0, 0
     for pair in batch.pairs[: batch.count]:
         batch.out[pair] = 0.0
+    clusters.list_support(state.clusters, batch)
     for end in _ends(state):
         constant += clusters.add_class(state.clusters, state.depth, state.members[state.depth, first:end], batch)
         first = end
@@ -234,6 +242,8 @@ def build(readings: Ints, weight: Ints, sensor: Ints, depth: int, relaxed: bool)
     """`readings` has one row for each distinct observation, which occurs `weight` times."""
     distinct, total, bins = len(weight), int(weight.sum()), int(readings.max(initial=0)) + 1
     codes = np.ascontiguousarray(readings.T, dtype=np.uint32)
+    lane_sizes = np.array([np.bincount(row, minlength=bins) + 1 for row in codes], dtype=np.uint32).reshape(-1, bins)
+    lane_start = lane_sizes.cumsum(axis=1, dtype=np.uint32) - lane_sizes
     counts = np.arange(total + 1)
     information = xlogy(counts, counts) / total
     weight, choice = weight.astype(np.uint32), np.full(1, _UNDECIDED)
@@ -254,8 +264,11 @@ def build(readings: Ints, weight: Ints, sensor: Ints, depth: int, relaxed: bool)
             count=np.ones(depth + 1, np.int64),
             picked=np.zeros(depth + 1, np.int64),
             tally=np.zeros(bins, np.uint32),
-            place=np.zeros(bins, np.int64),
-            seen=np.zeros(bins + 1, np.uint32),
+            class_of=np.zeros((depth + 1, distinct), np.uint32),
+            lane_start=lane_start,
+            lane_end=np.zeros(bins, np.uint32),
+            lane_member=np.zeros(distinct + bins, np.uint32),
+            lane_class=np.zeros(distinct + bins, np.uint32),
             tallies=tallies.new_tallies(tables, len(sensor)),
             confusion=confusion.new_confusion(links, weight, depth),
             clusters=clusters.new_clusters(by_pair, weight, shares, depth),

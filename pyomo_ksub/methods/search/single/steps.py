@@ -24,6 +24,7 @@ from .tree import (
     candidates_of,
     is_feasible,
     move_to,
+    net_gain,
     pop,
 )
 
@@ -199,7 +200,7 @@ def _choose(worker: Worker) -> int:
     for pair in candidates_of(tree):
         if not tree.fresh[tree.depth, pair]:
             continue
-        score = worker.rows.reduced[pair]
+        score = worker.rows.reduced[pair] + net_gain(tree, pair)
         if worker.rounds:
             score = importance(worker.relaxation, tree, pair, worker.best.absolute_gap)
         if chosen < 0 or score > highest:
