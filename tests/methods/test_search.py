@@ -176,3 +176,15 @@ def test_packed_subtrees_give_the_same_optimum(monkeypatch):
     monkeypatch.setattr(driver, "_ALONE_FOR", 0)
     assert search_against(medium_model(), expected.objective - 1e-7) == pytest.approx(expected.objective, abs=1e-9)
     assert unpacked
+
+
+def test_pairs_that_overlap_with_nothing_are_not_branched_on_first():
+    """One type has high gains that never fall. Starting with it repeats the other's tree for each of its subsets."""
+    n, generator = 30, np.random.default_rng(0)
+    places = generator.random((n, 2))
+    covariance = np.zeros((2 * n, 2 * n))
+    covariance[::2, ::2] = 0.9 * np.exp(-0.3 * np.linalg.norm(places[:, None] - places, axis=2)) + 0.1 * np.eye(n)
+    covariance[1::2, 1::2] = np.diag(1 + 0.001 * generator.random(n))
+    result = ks.solve(budgeted(ks.oracles.GaussianEntropy(covariance, 0.05, types=2), 3), method="search", threads=1)
+    assert result.status == "optimal"
+    assert result.nodes < 50_000

@@ -12,6 +12,7 @@ from ....core.tolerances import Gap
 from ....native.kernel import new_batch
 from ..best import new_best
 from ..explorer import Plan
+from .branching import new_overlaps
 from .policy import new_policy
 from .relaxation import new_relaxation
 from .rows import Rows
@@ -139,6 +140,7 @@ def new_worker(plan: SinglePlan, kernel: Ints, one_gain_at_a_time: bool, has_cos
         best=new_best(plan.gap),
         relaxation=new_relaxation(size, len(model.limit)),
         policy=new_policy(levels),
+        overlaps=new_overlaps(len(plan.pairs)),
         batch=new_batch(size + 1),
         one_gain_at_a_time=one_gain_at_a_time,
         has_costly_gains=has_costly_gains,

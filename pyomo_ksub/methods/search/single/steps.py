@@ -9,6 +9,7 @@ from ..best import Best, set_best
 from ..explorer import FINISHED, NEEDS_GAINS, PAUSED, WOULD_BRANCH
 from ..stepping import MOST_ROUNDS, PATIENCE
 from .bounds import bound_by_gains, drop_unfit, is_settled
+from .branching import Overlaps, measure_overlap, score_by_gains
 from .policy import Policy, is_near_leaves, on_closing, on_entering, on_relaxed, should_relax
 from .relaxation import Relaxation, importance, relax_round
 from .rows import Rows
@@ -24,7 +25,6 @@ from .tree import (
     candidates_of,
     is_feasible,
     move_to,
-    net_gain,
     pop,
 )
 
@@ -45,6 +45,7 @@ class Worker(Struct):
     best: Best
     relaxation: Relaxation
     policy: Policy
+    overlaps: Overlaps
     batch: Batch
     one_gain_at_a_time: bool
     has_costly_gains: bool
@@ -126,6 +127,7 @@ def _screen(worker: Worker) -> int:
     tree, batch = worker.tree, worker.batch
     worker.rounds, worker.gain_bound = 0, bound_by_gains(tree, worker.rows, worker.best)
     if is_settled(tree, worker.best):
+        measure_overlap(worker.overlaps, tree, worker.gain_bound)
         return CLOSED
     _list_stale(tree, batch)
     if worker.one_gain_at_a_time and batch.count:
@@ -136,6 +138,7 @@ def _screen(worker: Worker) -> int:
         _keep_needed(tree, worker.rows, batch, max(_LOOK_AHEAD * fall, worker.best.absolute_gap))
     if batch.count:
         return REFRESH
+    measure_overlap(worker.overlaps, tree, worker.gain_bound)
     if _wants_relaxation(worker):
         worker.relaxed_bound, worker.work_before_rounds = np.inf, worker.policy.work
         return RELAX
@@ -200,7 +203,7 @@ def _choose(worker: Worker) -> int:
     for pair in candidates_of(tree):
         if not tree.fresh[tree.depth, pair]:
             continue
-        score = worker.rows.reduced[pair] + net_gain(tree, pair)
+        score = score_by_gains(worker.overlaps, tree, worker.rows, pair)
         if worker.rounds:
             score = importance(worker.relaxation, tree, pair, worker.best.absolute_gap)
         if chosen < 0 or score > highest:
@@ -213,6 +216,7 @@ def _branch(worker: Worker) -> None:
     branch_on(worker.tree, _choose(worker), worker.rows.element)
     worker.rounds = worker.least_rounds = 0
     worker.nodes += 1
+    worker.overlaps.parent_bound = worker.gain_bound
     _accept_if_better(worker)
 
 
@@ -256,5 +260,6 @@ def advance(worker: Worker, steps: int) -> int:
             return FINISHED
         else:
             on_closing(policy, depth)
+            worker.overlaps.parent_bound = np.inf
             pop(tree)
     return PAUSED
