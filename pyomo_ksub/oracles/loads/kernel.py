@@ -151,7 +151,7 @@ def relax(state: Loaded, batch: Batch) -> float:
 def build(amounts: sparse.csr_array, weight: Floats, shape: int, caps: Floats, depth: int) -> Kernel:
     """`amounts` has a row for each pair and a column for each target."""
     targets, start, target = len(weight), amounts.indptr.astype(np.uint32), amounts.indices.astype(np.uint32)
-    sums = np.bincount(target, amounts.data.clip(max=1.0 if shape == REACHED else None), targets)
+    sums = np.bincount(target, amounts.data.clip(max=1.0 if shape == REACHED else np.inf), targets)
     least_touch = np.maximum(_LEAST_TOUCH * sums / np.bincount(target, minlength=targets).clip(1), 1e-150)
     longest = longest_rows(start, depth)
 
