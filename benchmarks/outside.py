@@ -35,9 +35,7 @@ def _guaranteed(name: str, budget: int, wanted: float, limit: float) -> list[str
     import public
 
     network, started = public.network(name, 3), time.perf_counter()
-    influence, samples, gap, kept_back = sample_for(
-        wanted, lambda count, seed: ks.oracles.Influence(*network, count, seed, progress=False), budget, 0, limit
-    )
+    influence, samples, gap, kept_back = sample_for(wanted, ks.oracles.Influence(*network, 1), budget, 0, limit)
     m = per_type(influence, budget)
     left = 0.95 * limit - kept_back - (time.perf_counter() - started)
     result = solve(m, time_limit=left, rel_gap=gap)

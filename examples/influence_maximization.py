@@ -85,16 +85,13 @@ def load(args: argparse.Namespace) -> tuple:
 
 def sample_and_solve(graph: nx.DiGraph, topics: list[str], args: argparse.Namespace) -> tuple:
     """With a wanted guarantee, the time limit covers the sampling and the guarantee too."""
-
-    def draw(samples: int, seed: int) -> ks.oracles.Influence:
-        return ks.oracles.Influence(graph, {topic: topic for topic in topics}, samples, seed, model=args.model)
-
-    if args.guarantee is None:
-        influence = draw(args.samples, args.seed)
-        return influence, args.samples, *command_line.solve(build_model(influence, args.budget), args)
     started, seconds = time.perf_counter(), math.inf if args.time_limit is None else args.time_limit
+    samples = args.samples if args.guarantee is None else 1
+    influence = ks.oracles.Influence(graph, {topic: topic for topic in topics}, samples, args.seed, model=args.model)
+    if args.guarantee is None:
+        return influence, args.samples, *command_line.solve(build_model(influence, args.budget), args)
     influence, samples, gap, kept_back = influence_samples.sample_for(
-        args.guarantee, draw, args.budget, args.seed, seconds
+        args.guarantee, influence, args.budget, args.seed, seconds
     )
     model = build_model(influence, args.budget)
     left = max(0.95 * seconds - kept_back - (time.perf_counter() - started), 0.1 * seconds)

@@ -2,7 +2,6 @@
 
 import math
 import time
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -10,10 +9,12 @@ import numpy as np
 import pyomo_ksub as ks
 
 _SAMPLING_SHARE = 0.25  # of the loss that the guarantee allows
-_PILOT, _MOST = 10_000, 100_000_000
+_PILOTS = (10_000, 60_000, 360_000)  # large samples are drawn in a quicker way, which the first does not show
+_MOST = 100_000_000
 _FRESH_PER_SAMPLE = 3  # drawn by the guarantee
 _OPTIMISM = 1.8  # the seeds also do better in their own sample than in fresh ones
-_TIME_SHARE, _ENOUGH_TO_TIME = 0.5, 0.1  # of the limit, for all the sampling; and seconds
+_TIME_SHARE, _PILOT_SHARE = 0.5, 0.03  # of the limit: for all the sampling, and for a pilot that another follows
+_ENOUGH_TO_TIME, _LONG = 0.2, 2.0  # seconds
 
 
 class Sample(NamedTuple):
@@ -31,32 +32,30 @@ def _share_within_reach(pilot: ks.oracles.Influence, budget: int, nodes: int) ->
     return max(pilot(seeds), 1.0) / nodes
 
 
-def _timed(draw: Callable[[int, int], ks.oracles.Influence], samples: int, seed: int) -> tuple:
+def _timed(network: ks.oracles.Influence, samples: int, seed: int) -> tuple[ks.oracles.Influence, float]:
     started = time.perf_counter()
-    return draw(samples, seed), time.perf_counter() - started
+    return network.resample(samples, seed), time.perf_counter() - started
 
 
-def sample_for(
-    ratio: float, draw: Callable[[int, int], ks.oracles.Influence], budget: int, seed: int, seconds: float
-) -> Sample:
+def sample_for(ratio: float, network: ks.oracles.Influence, budget: int, seed: int, seconds: float) -> Sample:
     """The pilot has a seed of its own, since the guarantee needs a size that does not depend on the sample."""
-    setting_up = min(_timed(draw, 1, seed + 1)[1] for _ in range(2))  # the first may compile
-    for size in (_PILOT, 20 * _PILOT):
-        pilot, taken = _timed(draw, size, seed + 1)
-        if taken - setting_up > _ENOUGH_TO_TIME:
+    setting_up = _timed(network, 1, seed + 1)[1]
+    for size in _PILOTS:
+        pilot, taken = _timed(network, size, seed + 1)
+        if taken - setting_up > (min(_PILOT_SHARE * seconds, _LONG) if size == _PILOTS[0] else _ENOUGH_TO_TIME):
             break
     each = (1 + _FRESH_PER_SAMPLE) * max(taken - setting_up, 0.1 * taken) / size
     share = _share_within_reach(pilot, budget, len(pilot.ground_set))
     # The error of the sample and of the fresh ones, times the root of the size.
     error = math.sqrt(2 * math.log(200) * max(1 - share, 0.1) / share) * (1 + _FRESH_PER_SAMPLE**-0.5)
     needed = (error / (_SAMPLING_SHARE * (1 - ratio))) ** 2
-    samples = int(max(min(needed, _MOST, _TIME_SHARE * seconds / each), _PILOT))
+    samples = int(max(min(needed, _MOST, _TIME_SHARE * seconds / each), _PILOTS[0]))
     while True:
         try:
-            influence, taken = _timed(draw, samples, seed)
+            influence, taken = _timed(network, samples, seed)
             gap = max(1 - ratio - _OPTIMISM * error / math.sqrt(samples), 0.1 * (1 - ratio))
             return Sample(influence, samples, gap, _FRESH_PER_SAMPLE * taken)
         except ks.DataError:  # the pilot had the same input, so this is about memory
             samples //= 2
-            if samples < _PILOT:
+            if samples < _PILOTS[0]:
                 raise

@@ -112,6 +112,18 @@ def test_the_sample_does_not_depend_on_the_number_of_cores(monkeypatch):
     assert values[0] == values[1]
 
 
+@pytest.mark.parametrize("samples", [700, 60_000])
+def test_resampling_equals_starting_anew_and_leaves_the_first_oracle_alone(samples):
+    def draw(size, seed):
+        return oracles.Influence(nx.karate_club_graph(), {0: 0.2}, size, seed, weights={0: 9.0})
+
+    first = draw(300, 1)
+    assert first.resample(samples, 2)([{0, 5}]) == draw(samples, 2)([{0, 5}]) != first([{0, 5}])
+    assert first([{0, 5}]) == draw(300, 1)([{0, 5}])
+    with pytest.raises(ks.DataError, match="samples must be"):
+        first.resample(0)
+
+
 def test_undirected_edges_carry_both_ways():
     assert oracles.Influence(nx.path_graph(4), {0: 1.0}, samples=8)([{3}]) == 4
 

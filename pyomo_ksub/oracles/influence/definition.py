@@ -1,13 +1,15 @@
 """Influence of several topics in a network, by independent cascades or linear thresholds."""
 
+import copy
 import zlib
 from collections.abc import Hashable, Iterable, Mapping
 from contextlib import nullcontext
 from dataclasses import dataclass, field
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
+from pyomo.common.gc_manager import PauseGC
 from scipy import sparse
 
 from ...basics.arrays import Floats, Ints
@@ -104,16 +106,12 @@ class Influence(SparseCoverage):
         weights: Any = None,
         progress: bool | None = None,
     ) -> None:
-        from .sampling import require_room
-
         if not isinstance(model, str) or model not in _MODELS:
             raise DataError(f"model must be {' or '.join(map(repr, _MODELS))}, not {model!r}")
         if not hasattr(graph, "is_directed") or not len(graph):
             raise DataError("graph must be a networkx graph with at least one node")
         if not isinstance(probabilities, Mapping) or not probabilities:
             raise DataError("probabilities must map each topic to a probability or to an attribute's name")
-        samples = _require_count("samples", samples, 1)
-        require_room(samples)
         self._nodes = {node: number for number, node in enumerate(graph)}
         ground_set = as_labels(graph if candidates is None else candidates, "candidates", DataError)
         super().__init__(len(ground_set), len(probabilities), ground_set, list(probabilities))
@@ -121,6 +119,18 @@ class Influence(SparseCoverage):
         self._is_threshold, self._worth = model == "threshold", self._read_worth(graph, weights)
         if self._is_threshold:
             self._require_threshold_weights()
+        self._draw(samples, seed, progress)
+
+    def resample(self, samples: int, seed: int | None = 0, *, progress: bool | None = None) -> Self:
+        """The oracle that the same graph would give with this size and seed, without reading the graph again."""
+        other = copy.copy(self)
+        other._draw(samples, seed, progress)
+        return other
+
+    def _draw(self, samples: int, seed: int | None, progress: bool | None) -> None:
+        from .sampling import require_room
+
+        require_room(samples := _require_count("samples", samples, 1))
         generator = np.random.default_rng(seed if seed is None else _require_count("seed", seed, 0))
         self._covers = self._sample(self.ground_set, samples, generator, progress)
         self._weights = np.full(samples, self._total_worth / samples)
@@ -136,7 +146,8 @@ class Influence(SparseCoverage):
             raise DataError(f"{unknown.args[0]!r} is not a node of the graph") from None
 
     def _read_arcs(self, graph: Any, probabilities: Mapping[Hashable, float | str]) -> None:
-        edges = list(graph.edges(data=True))
+        with PauseGC():
+            edges = list(graph.edges(data=True))
         tails, heads = (self._numbers(edge[end] for edge in edges) for end in (0, 1))
         chances = np.array([_arc_probabilities(topic, given, edges) for topic, given in probabilities.items()])
         if not graph.is_directed():

@@ -15,7 +15,8 @@ from ...parallel.pool import usable_cores
 from . import kernel
 
 # Each block has a random stream of its own, so the sample does not depend on the number of cores.
-_FIRST_BLOCK, _BLOCK = 50_000, 10_000
+_BLOCK = 10_000
+_MOST_IN_ONE_STREAM = 50_000  # these draw for every arc, so that a seed keeps giving the samples that users recorded
 _ENTRIES_AT_ONCE = 500_000  # between them, Ctrl-C and the progress bar get their turn
 _BYTES_PER_ENTRY, _BYTES_PER_SAMPLE = 32, 100  # the sample, and the copies that a solve makes of it
 
@@ -46,7 +47,7 @@ class Sampler:
     def covers(self, seed: int) -> sparse.csr_array:
         """A row for each pair, and a column for each sample."""
         samples, topics = len(self._roots), len(self._arcs.probability)
-        edges = [0, *range(_FIRST_BLOCK, samples, _BLOCK), samples]
+        edges = [0, samples] if samples <= _MOST_IN_ONE_STREAM else [*range(0, samples, _BLOCK), samples]
         seeds = [seed, *np.random.default_rng(seed).integers(2**63, size=len(edges) - 2).tolist()]
         with ThreadPoolExecutor(usable_cores()) as pool:
             try:
@@ -61,8 +62,8 @@ class Sampler:
         return sparse.csc_array((np.ones(len(pairs), np.uint8), pairs, starts), shape=shape).tocsr()
 
     def _block(self, first: int, last: int, seed: int) -> list[Ints]:
-        # The first block draws for every arc, so that a seed keeps giving the samples that users have recorded.
-        rule = kernel.ONE_ARC if self._is_threshold else kernel.LEAPING if first else kernel.EACH_ARC
+        is_one_stream = len(self._roots) <= _MOST_IN_ONE_STREAM
+        rule = kernel.ONE_ARC if self._is_threshold else kernel.EACH_ARC if is_one_stream else kernel.LEAPING
         state = kernel.Sampling(
             backward=kernel.new_spread(self._arcs, rule, seed),
             roots=self._roots[first:last],
