@@ -5,6 +5,7 @@ import time
 from typing import NamedTuple
 
 import numpy as np
+from pyomo.common.gc_manager import PauseGC
 
 import pyomo_ksub as ks
 
@@ -13,7 +14,8 @@ _PILOTS = (10_000, 60_000, 360_000)  # large samples are drawn in a quicker way,
 _MOST = 100_000_000
 _FRESH_PER_SAMPLE = 3  # drawn by the guarantee
 _OPTIMISM = 1.8  # the seeds also do better in their own sample than in fresh ones
-_TIME_SHARE, _PILOT_SHARE = 0.5, 0.03  # of the limit: for all the sampling, and for a pilot that another follows
+_TIME_SHARE = 0.1  # of the limit, for all the sampling; each step of the solve slows with the sample too
+_PILOT_SHARE = 0.03  # of the limit, for a pilot that another follows
 _ENOUGH_TO_TIME, _LONG = 0.2, 2.0  # seconds
 
 
@@ -28,13 +30,18 @@ def _share_within_reach(pilot: ks.oracles.Influence, budget: int, nodes: int) ->
     """A low estimate, from each topic's best single seeds."""
     k = len(pilot.types)
     gains = pilot.gains(np.empty(0, dtype=int), np.arange(len(pilot.ground_set) * k)).reshape(-1, k)
-    seeds = [{pilot.ground_set[i] for i in np.argsort(-column)[:budget]} for column in gains.T]
+    seeds = []
+    for topic in range(k):
+        best = np.argsort(-gains[:, topic])[:budget]
+        seeds.append({pilot.ground_set[i] for i in best})
+        gains[best] = -np.inf  # a node takes one topic
     return max(pilot(seeds), 1.0) / nodes
 
 
 def _timed(network: ks.oracles.Influence, samples: int, seed: int) -> tuple[ks.oracles.Influence, float]:
-    started = time.perf_counter()
-    return network.resample(samples, seed), time.perf_counter() - started
+    with PauseGC():  # one collection of a large graph takes longer than a pilot
+        started = time.perf_counter()
+        return network.resample(samples, seed), time.perf_counter() - started
 
 
 def sample_for(ratio: float, network: ks.oracles.Influence, budget: int, seed: int, seconds: float) -> Sample:
