@@ -86,7 +86,7 @@ def faers_tables():
 def test_every_spelling_gives_the_same_answer(example, name, make, tmp_path):
     def answer(spelling):
         paths = [spellings.save(table, spelling, tmp_path, f"table{n}") for n, table in enumerate(tables)]
-        return example(name, *paths, "--budget", 2, "--json")
+        return example(name, *paths, "--budget", 2, "--json", *["--published"] * (name == "feature_selection"))
 
     tables = make()
     clean = answer("clean")
