@@ -210,6 +210,8 @@ def target_or_fine(case):
     if big >= 1e14:
         big = 30 * case.parts[b].size
     doubt += 2e-14 * min(big, 1e4 * abs(value))  # Pyomo multiplies the row out, which rounds at the size of M
+    if np.ptp(case.parts[b].values) == 0:  # with no change of f to keep apart, the row has the ordinary tolerance
+        doubt += 1e-10 * big
     case.require(case.etas[:, b] - value, doubt, otherwise=-fine)
 
     def step(m, x, etas):

@@ -17,7 +17,12 @@ from .base import Ending, LazyCuts, Outcome, Row, Solver, finite_or_none
 from .options import BLIND_TO_CUTS, HANDLER, apply_options
 
 _LAST = -4_000_000  # a negative priority lets integrality be enforced first
-_DEFAULTS = {"misc/catchctrlc": False, "numerics/feastol": 1e-8, "numerics/dualfeastol": 1e-8}
+_DEFAULTS = {
+    "misc/catchctrlc": False,
+    "numerics/feastol": 1e-8,
+    "numerics/dualfeastol": 1e-8,
+    "constraints/linear/dualpresolving": False,  # it can lose the optimum where two cuts nearly meet
+}
 _FOR_CUTS = {
     "branching/pscost/priority": 10**6,  # strong branching misjudges an LP that still lacks its cuts
     "nodeselection/restartdfs/stdpriority": 10**6,
