@@ -17,12 +17,7 @@ from .base import Ending, LazyCuts, Outcome, Row, Solver, finite_or_none
 from .options import BLIND_TO_CUTS, HANDLER, apply_options
 
 _LAST = -4_000_000  # a negative priority lets integrality be enforced first
-_DEFAULTS = {
-    "misc/catchctrlc": False,
-    "numerics/feastol": 1e-8,
-    "numerics/dualfeastol": 1e-8,
-    "constraints/linear/dualpresolving": False,  # it can lose the optimum where two cuts nearly meet
-}
+_DEFAULTS = {"misc/catchctrlc": False, "numerics/feastol": 1e-8, "numerics/dualfeastol": 1e-8}
 _FOR_CUTS = {
     "branching/pscost/priority": 10**6,  # strong branching misjudges an LP that still lacks its cuts
     "nodeselection/restartdfs/stdpriority": 10**6,
@@ -68,7 +63,7 @@ class Scip(Solver):
                 total = self._sum(matrix.indices[span], matrix.data[span])
                 native.addCons(scip.ExprCons(total, lhs=finite_or_none(lower), rhs=finite_or_none(upper)))
         native.includeEventhdlr(_Watcher(self), "ksub_watch", "reports the bound")
-        self._options, self._is_cautious = settings.solver_options, settings.cautious
+        self._options = settings.solver_options
         self.own_seconds = float(self._options.get("limits/time", math.inf))
         self.error: BaseException | None = None
         self._is_running = False
@@ -101,14 +96,12 @@ class Scip(Solver):
         model = self.model
         model.setSeparating(SCIP_PARAMSETTING.OFF)  # general cuts cost more than they gain on dense rows
         model.setHeuristics(SCIP_PARAMSETTING.FAST)
-        if self._is_cautious:
-            model.setPresolve(SCIP_PARAMSETTING.OFF)
+        model.setPresolve(SCIP_PARAMSETTING.OFF)  # ours has run, and SCIP's can lose an optimum where cuts nearly meet
         if lazy is not None:
             model.includeConshdlr(
                 handler := _Handler(self, lazy), HANDLER, "eta <= f(x)", enfopriority=_LAST, chckpriority=_LAST,
                 sepafreq=1 if lazy.separates_fractional or lazy.advises_nodes else -1, needscons=False,
             )  # fmt: skip
-            model.setPresolve(SCIP_PARAMSETTING.OFF)
             model.setHeuristics(SCIP_PARAMSETTING.OFF)
             model.setParams(_FOR_CUTS)
             if lazy.advises_nodes:

@@ -23,8 +23,9 @@ def test_every_method_equals_enumeration_on_awkward_numbers(first):
         awkward.check(seed, cross_check.WAYS if seed < 50 else cross_check.WAYS[seed % 3 :: 3])
 
 
-def test_two_cuts_that_nearly_meet_do_not_cost_scip_the_optimum():
-    awkward.check(10705, [{"method": "dcg", "solver": "scip"}])
+@pytest.mark.parametrize("seed", [3210, 10705])
+def test_masters_whose_optimum_scips_presolve_can_lose(seed):
+    awkward.check(seed, [{"method": "dcg", "solver": "scip"}])
 
 
 @pytest.mark.parametrize("first", range(1000, 1600, 100))
