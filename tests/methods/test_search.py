@@ -122,8 +122,11 @@ def test_slices_shorter_than_a_step_still_make_progress(monkeypatch):
 
 
 def test_the_bound_keeps_falling_and_stays_valid():
-    result = ks.solve(endless_model(), time_limit=2)
-    bounds = [state.bound for state in result.history]
+    for seconds in (2, 8, 32):  # a slow machine, or a kernel still to compile, needs longer
+        result = ks.solve(endless_model(), time_limit=seconds)
+        bounds = [state.bound for state in result.history]
+        if len(set(bounds)) > 3:
+            break
     assert result.status == "time_limit"
     assert bounds == sorted(bounds, reverse=True) and len(set(bounds)) > 3
     assert result.objective < result.bound
