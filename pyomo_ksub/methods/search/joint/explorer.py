@@ -69,7 +69,7 @@ class JointExplorer(Explorer):
         tree.lower[0], tree.upper[0] = self._lower, self._upper
         tree.lower[0, self._branched], tree.upper[0, self._branched] = box.lower, box.upper
         tree.gain[0], tree.gain_size[0], tree.side[0] = self._first_gains, 0, np.inf
-        tree.point[0], tree.pull[0] = box.point, box.pull * self.plan.units.objective_unit
+        tree.point[0], tree.pull[0] = box.point, box.pull.astype(float) * self.plan.units.objective_unit
 
     def _answer(self, question: int) -> None:
         if question != NEEDS_GAINS:
