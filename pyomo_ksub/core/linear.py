@@ -114,7 +114,8 @@ class Entries:
 
     def implied_bounds(self, room: Floats, integer: Flags) -> tuple[Floats, Floats]:
         """The bounds that the columns get from `value * column <= room`, which is given by entry."""
-        ratio = room / self.value
+        with np.errstate(over="ignore"):  # a tiny entry implies no bound
+            ratio = room / self.value
         upper = self.column_minima(np.where(self.value > 0, ratio, np.inf))
         lower = self.column_maxima(np.where(self.value < 0, ratio, -np.inf), -np.inf)
         return np.where(integer, np.ceil(lower), lower), np.where(integer, np.floor(upper), upper)

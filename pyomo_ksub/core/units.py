@@ -7,7 +7,7 @@ import numpy as np
 
 from ..basics.arrays import Flags, Floats
 from ..function.evaluator import Evaluator
-from .linear import ROUNDING, LinearModel, Sides, useful_range
+from .linear import ROUNDING, LinearModel, Sides, least_activity, useful_range
 from .problem import Problem
 
 _WIDEST = 1e5  # how far a column's scale may lie below the largest that a row gives it
@@ -41,7 +41,8 @@ def measure(problem: Problem, evaluators: Sequence[Evaluator]) -> Units:
     if sides.entries.rows_with(span > 0).any():
         _fit_etas_to_their_use(problem, sides, offset, scale, upper)
     sizes = np.abs(linear.objective) * scale * (linear.lower < linear.upper)
-    on_f = sizes[of_f].max(initial=0.0)
+    is_capped = _room_to_improve(problem, sides, offset, span) < _FAR_BELOW * scale
+    on_f = sizes[of_f & ~is_capped].max(initial=0.0)
     unit = float(on_f or (sizes[sizes > 0].min() if sizes.any() else 1.0))
     weights = np.abs(linear.objective[etas])
     scale[etas] = np.where(scale[etas] > 0, scale[etas], unit / np.where(weights > 0, weights, 1.0))
@@ -85,6 +86,17 @@ def adopt_units(linear: LinearModel, sides: Sides, offset: Floats, scale: Floats
     scale[unknown] = np.where(np.isfinite(width) & (width > 0), width, 1.0)[unknown]
     offset[unknown] = np.clip(0.0, linear.lower, linear.upper)[unknown]
     return of_f
+
+
+def _room_to_improve(problem: Problem, sides: Sides, offset: Floats, span: Floats) -> Floats:
+    """How far each own column can move its better way from its offset. A constant f may cap the t of a max-min."""
+    linear, entries, upper = problem.linear, sides.entries, problem.linear.upper.copy()
+    constant = [eta for eta in problem.etas if span[eta] == 0]
+    upper[constant] = offset[constant]
+    rest = least_activity(entries, linear.lower, upper)[1]
+    least, most = entries.implied_bounds(sides.limit[entries.row] - rest, linear.integer)
+    up, down = np.minimum(most, upper) - offset, offset - np.maximum(least, linear.lower)
+    return np.where(problem.is_own, np.where(linear.objective > 0, up, down), np.inf)
 
 
 def _fit_etas_to_their_use(problem: Problem, sides: Sides, offset: Floats, scale: Floats, upper: Floats) -> None:

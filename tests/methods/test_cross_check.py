@@ -28,6 +28,10 @@ def test_masters_whose_optimum_scips_presolve_can_lose(seed):
     awkward.check(seed, [{"method": "dcg", "solver": "scip"}])
 
 
+def test_tiny_costs_count_where_a_constant_function_caps_the_worst_of_large_ones():
+    awkward.check(12354, cross_check.WAYS)
+
+
 @pytest.mark.parametrize("first", range(1000, 1600, 100))
 def test_search_equals_enumeration_on_many_more(first):
     for seed in range(first, first + 100):
