@@ -4,6 +4,7 @@ import numpy as np
 
 from ...basics.arrays import Floats, Ints
 from ...native import Struct, compiled
+from ...native.draws import uniform
 
 EACH_ARC, LEAPING, ONE_ARC, THRESHOLDS = range(4)  # how a node passes a topic on
 _WORTH_LEAPING = 0.2  # the highest chance among a node's arcs
@@ -29,16 +30,6 @@ class Spread(Struct):
 
 
 @compiled
-def _uniform(state: Spread) -> float:
-    """SplitMix64, so that a seed gives the same sample everywhere and no global generator is touched."""
-    state.random[0] += np.uint64(0x9E3779B97F4A7C15)
-    bits = state.random[0]
-    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return ((bits ^ (bits >> np.uint64(31))) >> np.uint64(11)) / 2.0**53
-
-
-@compiled
 def _reach(state: Spread, node: int) -> None:
     if state.visited[node] != state.number:
         state.queue[state.reached], state.visited[node] = node, state.number
@@ -48,7 +39,7 @@ def _reach(state: Spread, node: int) -> None:
 @compiled
 def _try_each_arc(state: Spread, chances: Floats, heads: Ints) -> None:
     for arc in range(len(heads)):
-        if _uniform(state) < chances[arc]:
+        if uniform(state.random) < chances[arc]:
             _reach(state, heads[arc])
 
 
@@ -57,17 +48,17 @@ def _leap_over_arcs(state: Spread, chances: Floats, heads: Ints, highest: float)
     """The same law in few draws: leap to the next arc that would fire at the highest chance, then thin out."""
     arc, scale = -1.0, 1.0 / np.log1p(-highest)
     while True:
-        arc += 1.0 + np.floor(np.log(1.0 - _uniform(state)) * scale)
+        arc += 1.0 + np.floor(np.log(1.0 - uniform(state.random)) * scale)
         if arc >= len(heads):
             return
-        if _uniform(state) * highest < chances[int(arc)]:
+        if uniform(state.random) * highest < chances[int(arc)]:
             _reach(state, heads[int(arc)])
 
 
 @compiled
 def _follow_one_arc(state: Spread, weights: Floats, heads: Ints) -> None:
     """Seen backwards, uniform thresholds let a node listen to one arc at most, drawn by weight (Kempe et al.)."""
-    left = _uniform(state)
+    left = uniform(state.random)
     for arc in range(len(heads)):
         left -= weights[arc]
         if left < 0.0:
@@ -79,7 +70,7 @@ def _follow_one_arc(state: Spread, weights: Floats, heads: Ints) -> None:
 def _press_thresholds(state: Spread, weights: Floats, heads: Ints) -> None:
     for arc, node in enumerate(heads):
         if state.pressed[node] != state.number:
-            state.pressed[node], state.resistance[node] = state.number, _uniform(state)
+            state.pressed[node], state.resistance[node] = state.number, uniform(state.random)
         state.resistance[node] -= weights[arc]
         if state.resistance[node] < 0.0:
             _reach(state, node)
