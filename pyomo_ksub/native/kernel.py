@@ -54,6 +54,9 @@ class Kernel:
         Optional, and not compiled. `(state)` raises if the compiled functions have noted a failure in the state.
     costly
         Whether a gain takes microseconds. The search then asks only for those that hold its bound up.
+    footprints
+        Optional. A CSR matrix with a row for each pair, which marks what the pair draws on: pairs that share a column
+        are rivals. It promises that `remove` can undo any `add`, and lets the search anneal long selections.
     """
 
     new_state: Callable[[], Struct]
@@ -64,6 +67,7 @@ class Kernel:
     relax: Callable[[Any, Batch], float] | None = None
     check: Callable[[Any], None] | None = None
     costly: bool = False
+    footprints: Any = None
 
 
 def link(kernel: Kernel, state: Struct) -> Ints:

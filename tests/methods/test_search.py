@@ -10,7 +10,6 @@ import pytest
 from scipy import sparse
 
 import pyomo_ksub as ks
-from pyomo_ksub.core.selection import as_selection
 from pyomo_ksub.methods import auto
 from pyomo_ksub.methods.search import driver, explorer, frontier
 from pyomo_ksub.methods.search.single import explorer as single_explorer
@@ -69,19 +68,6 @@ def test_an_optimum_one_grain_above_the_incumbent_survives():
         best = best_within(oracle, 12, 1, 5)
         assert presolved(m := budgeted(oracle, 5)).gap.grain == 3
         assert search_against(m, best - 3) == best
-
-
-def test_the_search_near_a_solution_improves_it_and_proves_nothing():
-    places = np.random.default_rng(0).random((300, 1, 2))
-    oracle = ks.oracles.Coverage(np.linalg.norm(places - places[:, 0], axis=2) < 0.12)
-    run = presolved(budgeted(oracle, 15))
-    (search := root.SingleSearch(run, as_selection(run)))._first_node()
-    poor = run.point([np.arange(15)])
-    search.explorer.raise_best(run.worth(poor))
-    search.explorer.improve(poor[:-1], seconds=0.5, seed=0)
-    findings = search.explorer.report()
-    picks, growth = findings.solution
-    assert len(picks) <= 15 and run.worth(poor) < growth == oracle([picks.tolist()]) and findings.discarded == -math.inf
 
 
 def test_greedy_takes_its_bound_from_the_relaxation():

@@ -84,6 +84,23 @@ class TestContract:
             assert (result.status, result.objective) == ("optimal", pytest.approx(best)), way
 
 
+@each_of([formulas.coverage, formulas.influence], "family")
+def test_a_kernel_with_footprints_undoes_any_add(family):
+    generator, n, k = np.random.default_rng(4), 6, 2
+    oracle, _ = family(generator, n, k)
+    assert oracle.kernel(np.arange(n * k), n).footprints.shape[0] == n * k
+    probe, chosen = Probe(oracle, np.arange(n * k)), []
+    for _ in range(60):
+        candidates = unused(chosen, n, k)
+        expected = oracle.gains(np.array(chosen, dtype=int), candidates)
+        assert probe.ask(protocol.GAINS, candidates)[1] == pytest.approx(expected, abs=1e-9)
+        if len(chosen) > 3:
+            probe.call(protocol.REMOVE, chosen.pop(generator.integers(len(chosen))))
+        else:
+            chosen.append(generator.choice(candidates))
+            probe.call(protocol.ADD, chosen[-1])
+
+
 @each_of(formulas.RELAXED, "family")
 def test_relaxations_hold_for_every_selection_and_touch_some(family):
     """Since the least slack is 0, a bound that is any tighter fails."""

@@ -79,7 +79,7 @@ class Search:
     def _branch(self, root: Subtree) -> None:
         run = self.run
         frontier = Frontier(root, type(self.explorer), _LOCAL_SLICE, lambda: run.best, self._learn)
-        frontier.solution = self._solution_to_improve
+        frontier.solution, frontier.improvers = self._solution_to_improve, self.explorer.improvers
         alone = run.pool is None and (self._threads == 1 or not self.explorer.is_compiled)
         until = math.inf if alone else run.clock.elapsed + _ALONE_FOR * self.explorer.is_compiled
         while run.clock.elapsed < until and (task := frontier.take()) is not None:

@@ -49,6 +49,14 @@ class Findings:
     oracle_calls: int
 
 
+@dataclass(frozen=True)
+class Improver:
+    """A way to look for better solutions beside the tree."""
+
+    patience: int  # after so many failures in a row, it waits for one more of the tree's tasks between its turns
+    is_sequential: bool  # each turn carries the last one on
+
+
 @dataclass(kw_only=True)
 class Plan:
     """What all the workers of one search share. Each process builds its own kernels, and each thread an explorer."""
@@ -146,8 +154,13 @@ class Explorer:
         worker.nodes, self._reported_calls = 0, calls
         return findings
 
-    def improve(self, solution: Any, seconds: float, seed: int) -> None:
-        """Look for a better solution near this one, if the kind of search has a way to."""
+    @property
+    def improvers(self) -> list[Improver]:
+        return []
+
+    def improve(self, improver: Improver, solution: Any, seconds: float, seed: int) -> None:
+        """Look for a better solution than this one."""
+        raise NotImplementedError
 
     def _enter(self, subtree: Any) -> None:
         raise NotImplementedError

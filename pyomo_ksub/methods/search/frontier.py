@@ -3,13 +3,14 @@
 import heapq
 import math
 import time
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 from ...function.declared import Function
 from ...parallel.pool import MOST_ATTEMPTS
-from .explorer import Explorer, Findings, Plan, Subtree
+from .explorer import Explorer, Findings, Improver, Plan, Subtree
 
 _MOST_BYTES = 80e6
 _SHORTEST_SHARE = 0.15  # of the longest slice
@@ -19,7 +20,7 @@ _WIDE_EVERY = 5
 _WIDE_STEPS = 60
 _MOST_BUNDLED = 32
 _IMPROVE_AFTER = 0.5  # seconds
-_FAILURES_PER_STEP, _RAREST_IMPROVEMENT = 15, 20
+_RAREST_IMPROVEMENT = 20
 
 
 @dataclass
@@ -64,9 +65,10 @@ class Slice:
 
 @dataclass
 class Improvement:
-    """A task beside the tree: look near the best solution for a better one."""
+    """A task beside the tree: look for a better solution than the best."""
 
     kind: type[Explorer]
+    improver: Improver
     solution: Any
     best: float
     seconds: float
@@ -78,7 +80,7 @@ class Improvement:
     def work(self, explorer: Explorer) -> list[Subtree]:
         explorer.raise_best(self.best)
         explorer.worker.hurried = False
-        explorer.improve(self.solution, self.seconds, self.seed)
+        explorer.improve(self.improver, self.solution, self.seconds, self.seed)
         return []
 
 
@@ -108,7 +110,10 @@ class Frontier:
         self._started, self._taken = time.perf_counter(), 0
         self._bundle = 1
         self.solution: Callable[[], Any] = lambda: None  # for an `Improvement` to start from, if one may
-        self._failures = self._next_improvement = 0
+        self.improvers: list[Improver] = []
+        self._failures: Counter[Improver] = Counter()
+        self._next_turn: Counter[Improver] = Counter()
+        self._busy: set[Improver] = set()  # one whose task is lost stays so, in case that task still runs
 
     def __len__(self) -> int:
         return len(self._heap) + len(self._stack)
@@ -119,12 +124,16 @@ class Frontier:
         return max([self._lost, *(subtree.bound for subtree in held)])
 
     def _improvement(self) -> Improvement | None:
-        """Half of the tasks at first, and ever fewer while they find nothing."""
-        is_due = self._taken >= self._next_improvement and time.perf_counter() > self._started + _IMPROVE_AFTER
-        if not is_due or (solution := self.solution()) is None:
+        """Each improver has as many turns as the tree at first, and ever fewer while it finds nothing."""
+        due = (way for way in self.improvers if self._taken >= self._next_turn[way] and way not in self._busy)
+        improver, is_early = next(due, None), time.perf_counter() < self._started + _IMPROVE_AFTER
+        if improver is None or is_early or (solution := self.solution()) is None:
             return None
-        self._next_improvement = self._taken + 1 + min(self._failures // _FAILURES_PER_STEP, _RAREST_IMPROVEMENT)
-        return Improvement(self._kind, solution, self._best(), self.longest_slice, self._taken)
+        wait = min(self._failures[improver] // improver.patience, _RAREST_IMPROVEMENT)
+        self._next_turn[improver] = self._taken + 1 + wait
+        if improver.is_sequential:
+            self._busy.add(improver)
+        return Improvement(self._kind, improver, solution, self._best(), self.longest_slice, self._taken)
 
     def take(self) -> Slice | Improvement | None:
         if not self:
@@ -151,7 +160,10 @@ class Frontier:
     def deliver(self, task: Slice | Improvement, answer: tuple[list[Subtree], Findings]) -> None:
         subtrees, findings = answer
         if isinstance(task, Improvement):
-            self._failures = self._failures + 1 if findings.solution is None else 0
+            self._busy.discard(task.improver)
+            self._failures[task.improver] += 1
+            if findings.solution is not None:
+                self._failures.clear()
             self.learn(findings, self.bound)
             return
         # A task costs the client as much as a small subtree costs a worker, so small ones travel together.

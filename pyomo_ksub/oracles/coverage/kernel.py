@@ -32,6 +32,7 @@ class Cover(Struct):
     charge: Floats
     base: Floats  # by pair, the weight of its other open targets
     term_count: int = 0
+    prepared: int = 0  # the depth to which `free` has been handed down
     depth: int = 0
 
 
@@ -49,11 +50,8 @@ def add(state: Cover, pair: int) -> None:
     for target in _targets(state, pair):
         state.times_covered[target] += 1
         state.open_weight[target] = 0.0
-    parent = _free(state)
+    state.prepared = min(state.prepared, state.depth)
     state.depth += 1
-    child = _free(state)
-    for target in range(len(child)):
-        child[target] = parent[target]
 
 
 def remove(state: Cover, pair: int) -> None:
@@ -90,7 +88,17 @@ def _choose_terms(state: Cover, batch: Batch) -> None:
     state.term_count = count
 
 
+@compiled
+def _hand_down(state: Cover) -> None:
+    """Many nodes are never relaxed, so a child gets its parent's multipliers only when one is."""
+    for depth in range(state.prepared, min(state.depth, len(state.free) - 1)):
+        for target in range(len(state.weight)):
+            state.free[depth + 1, target] = state.free[depth, target]
+    state.prepared = state.depth
+
+
 def focus(state: Cover, batch: Batch) -> None:
+    _hand_down(state)
     _choose_terms(state, batch)
     filled = 0
     for place in range(batch.count):
@@ -148,4 +156,4 @@ def build(covers: sparse.csr_array, weight: Floats, depth: int) -> Kernel:
             base=np.zeros(pairs),
         )
 
-    return Kernel(new_state, add, remove, gains, focus, relax)
+    return Kernel(new_state, add, remove, gains, focus, relax, footprints=covers)

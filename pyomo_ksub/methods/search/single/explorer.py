@@ -14,15 +14,19 @@ from ....basics.arrays import Flags, Floats, Ints
 from ....function.evaluator import Evaluator
 from ....native.compiler import bind
 from ....native.struct import live
-from ..explorer import NEEDS_GAINS, Explorer, Subtree
+from ..explorer import NEEDS_GAINS, Explorer, Improver, Subtree
 from . import steps
-from .neighbourhood import Neighbourhoods
+from .annealing import Annealing, can_anneal
+from .neighbourhood import FEWEST_PICKS, Neighbourhoods
 from .plan import SinglePlan, new_worker
 from .tree import CLOSED
 
 _ANSWERING, _STEPS_TO_NEXT_QUESTION = 0.01, 64
 _MOST_REACH = 2e7  # picks times pairs
 _WORTH_PACKING = 10_000  # candidates
+
+NEAR = Improver(patience=15, is_sequential=False)
+ANNEALING = Improver(patience=150, is_sequential=True)  # a run finds nothing until it has cooled
 
 
 @dataclass(slots=True, eq=False)
@@ -72,14 +76,28 @@ class SingleExplorer(Explorer):
         self._pair_numbers = plan.pairs.tolist()
         self._neighbourhoods = Neighbourhoods(self._gains_at, self._search_near)
         self._load, self._advance = bind(steps.load, self.worker), bind(steps.advance, self.worker)
+        with plan.lock:
+            if "annealing" not in plan.built:
+                offer = plan.built["kernel", 0]
+                is_wanted = plan.depth >= FEWEST_PICKS and can_anneal(plan, offer)
+                plan.built["annealing"] = Annealing(plan, offer, self.worker.tree.terms) if is_wanted else None
 
-    def improve(self, solution: Floats, seconds: float, seed: int) -> None:
+    @property
+    def improvers(self) -> list[Improver]:
+        return [NEAR] if self.plan.built["annealing"] is None else [NEAR, ANNEALING]
+
+    def improve(self, improver: Improver, solution: Floats, seconds: float, seed: int) -> None:
         """Subtrees searched here are not the tree's, so what stays open in them is dropped."""
         plan, chosen = self.plan, np.flatnonzero(solution)
-        if np.isin(chosen, plan.pairs).all() and len(chosen) * len(plan.pairs) < _MOST_REACH:
-            picks, discarded = np.searchsorted(plan.pairs, chosen), self.worker.best.discarded
-            self._neighbourhoods.improve(picks, picks[plan.model.free[chosen]], seconds, seed)
-            self.worker.best.discarded = discarded
+        if not np.isin(chosen, plan.pairs).all() or len(chosen) * len(plan.pairs) >= _MOST_REACH:
+            return
+        picks, is_free = np.searchsorted(plan.pairs, chosen), plan.model.free[chosen]
+        discarded = self.worker.best.discarded
+        if improver == NEAR:
+            self._neighbourhoods.improve(picks, picks[is_free], seconds, seed)
+        elif (found := plan.built["annealing"].carry_on(picks[~is_free], picks[is_free], seconds, seed)) is not None:
+            self._search_near(found, found[:0], 1)
+        self.worker.best.discarded = discarded
 
     def _gains_at(self, picks: Ints) -> Floats:
         """Of the objective, and -inf for pairs that cannot join."""

@@ -1,0 +1,87 @@
+"""Improving a selection by simulated annealing, for kernels that have footprints.
+
+It can shift many picks at once, which no search near the best solution does. Each run starts hot from the last one's
+end and cools down, and is longer than the last. Nothing here is a proof: the search confirms what it returns.
+"""
+
+import time
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from ....basics.arrays import Ints
+from ....errors import OracleError
+from ....native.compiler import bind
+from ....native.kernel import Kernel, link, new_batch
+from . import walk
+from .plan import SinglePlan
+from .tree import Terms
+
+_MOST_ENTRIES = 5_000_000  # beyond that, moves are too slow and the footprints too large to copy
+_HOT, _COLD = 0.025, 0.002  # of what f brings for each pick
+_FIRST_SWEEPS, _GROWTH = 2000, 2.5  # a sweep is one move for each pick
+
+
+def can_anneal(plan: SinglePlan, kernel: Any) -> bool:
+    if not kernel or (prints := kernel.footprints) is None:
+        return False
+    if not sparse.issparse(prints) or prints.format != "csr" or prints.shape[0] != len(plan.pairs):
+        raise OracleError(f"a kernel's footprints must be a CSR matrix with {len(plan.pairs)} rows, one for each pair")
+    return prints.nnz <= _MOST_ENTRIES and plan.model.weight > 0 and not plan.model.value_weight.any()
+
+
+def _footprints(by_pair: sparse.csr_array) -> walk.Footprints:
+    by_resource = by_pair.T.tocsr()
+    arrays = (by_pair.indptr, by_pair.indices, by_resource.indptr, by_resource.indices)
+    start, resource, user_start, user = (array.astype(np.uint32) for array in arrays)
+    return walk.Footprints(start=start, resource=resource, user_start=user_start, user=user)
+
+
+class Annealing:
+    """One walk for all the threads of a process. They take turns at carrying it on."""
+
+    def __init__(self, plan: SinglePlan, kernel: Kernel, terms: Terms) -> None:
+        model, self._state = plan.model, kernel.new_state()
+        self._walk = walk.Walk(
+            terms=terms,
+            kernel=link(kernel, self._state),
+            footprints=_footprints(kernel.footprints),
+            batch=new_batch(len(plan.pairs) + walk.CANDIDATES),
+            generator=np.zeros(1, np.uint64),
+            free_pairs=np.flatnonzero(model.free[plan.pairs]).astype(np.uint32),
+            element=(plan.pairs // model.k).astype(np.uint32),
+            is_taken=np.zeros(len(model.free) // model.k, dtype=bool),
+            slack=model.limit.copy(),
+            slots=np.full(plan.depth + 1, walk.EMPTY),
+            best_slots=np.full(plan.depth + 1, walk.EMPTY),
+            broken=int(np.count_nonzero(model.limit < 0)),
+        )
+        self._move, self._take = bind(walk.move, self._walk), bind(walk.take, self._walk)
+        self._unit = self._sweep = self._sweeps = 0.0
+
+    def _start(self, fixed: Ints, movable: Ints, seed: int) -> None:
+        state = self._walk
+        for pair in fixed.tolist():
+            self._take(pair)
+        state.size, state.earned, state.slots[:], state.generator[0] = 0, 0.0, walk.EMPTY, seed
+        for pair in movable.tolist():
+            self._take(pair)
+        self._unit = (state.earned - state.terms.linear[movable].sum()) / len(movable)
+        state.best_earned, self._sweeps = state.earned, _FIRST_SWEEPS
+
+    def carry_on(self, fixed: Ints, movable: Ints, seconds: float, seed: int) -> Ints | None:
+        """The best selection of this stretch, if it beats all that the walk has seen. The first call sets the start."""
+        state, stop = self._walk, time.perf_counter() + seconds
+        if not self._sweeps:
+            self._start(fixed, movable, seed)
+        before, count = state.best_earned, 1
+        while (started := time.perf_counter()) < stop:
+            state.temperature = self._unit * _HOT * (_COLD / _HOT) ** (self._sweep / self._sweeps)
+            self._move(count)
+            self._sweep += count / (state.size + 1)
+            count += count * (time.perf_counter() - started < 5e-4)
+            if self._sweep >= self._sweeps:
+                self._sweep, self._sweeps = 0.0, _GROWTH * self._sweeps
+        best = state.best_slots[state.best_slots != walk.EMPTY]
+        return np.append(fixed, best) if state.best_earned > before else None

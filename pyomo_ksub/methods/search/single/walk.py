@@ -1,0 +1,150 @@
+"""A random walk over feasible selections, at a temperature.
+
+A move empties one random slot and refills it from a few candidates, mostly rivals of the pair that left. That pair and
+"nothing" are candidates too. Each is drawn in proportion to exp(its net gain / temperature).
+"""
+
+import numpy as np
+
+from ....basics.arrays import Flags, Floats, Ints
+from ....native import Batch, Struct, compiled
+from ....native.compiler import call
+from ....native.draws import one_of, uniform
+from ....native.kernel import ADD, GAINS, REMOVE, STATE
+from .tree import Terms
+
+EMPTY = -1
+_RIVALS, _STRANGERS = 14, 2
+CANDIDATES = 1 + _RIVALS + _STRANGERS
+
+
+class Footprints(Struct):
+    """What each pair draws on, and the other way round."""
+
+    start: Ints
+    resource: Ints
+    user_start: Ints
+    user: Ints
+
+
+class Walk(Struct):
+    terms: Terms
+    kernel: Ints
+    footprints: Footprints
+    batch: Batch
+    generator: Ints
+    free_pairs: Ints
+    element: Ints  # by pair
+    is_taken: Flags  # by element
+    slack: Floats
+    slots: Ints  # the picks that may move, then EMPTY
+    best_slots: Ints
+    size: int = 0
+    broken: int = 0  # rows without slack, in the middle of a move
+    earned: float = 0.0  # since the start
+    best_earned: float = 0.0
+    temperature: float = 0.0
+
+
+@compiled
+def _shift_rows(walk: Walk, pair: int, sign: float) -> None:
+    for entry in range(walk.terms.column_start[pair], walk.terms.column_start[pair + 1]):
+        row = walk.terms.column_row[entry]
+        walk.broken -= walk.slack[row] < 0.0
+        walk.slack[row] -= sign * walk.terms.column_coefficient[entry]
+        walk.broken += walk.slack[row] < 0.0
+
+
+@compiled
+def _fits(walk: Walk, pair: int) -> bool:
+    broken = walk.broken
+    for entry in range(walk.terms.column_start[pair], walk.terms.column_start[pair + 1]):
+        slack = walk.slack[walk.terms.column_row[entry]]
+        broken += int(slack < walk.terms.column_coefficient[entry]) - int(slack < 0.0)
+    return broken == 0 and walk.size + 1 < len(walk.slots) and not walk.is_taken[walk.element[pair]]
+
+
+@compiled
+def _take(walk: Walk, pair: int) -> None:
+    call(walk.kernel[ADD], walk.kernel[STATE], pair)
+    _shift_rows(walk, pair, 1.0)
+    walk.slots[walk.size], walk.is_taken[walk.element[pair]] = pair, True
+    walk.size += 1
+
+
+@compiled
+def _release(walk: Walk, slot: int) -> None:
+    pair = walk.slots[slot]
+    call(walk.kernel[REMOVE], walk.kernel[STATE], pair)
+    _shift_rows(walk, pair, -1.0)
+    walk.size -= 1
+    walk.slots[slot], walk.is_taken[walk.element[pair]] = walk.slots[walk.size], False
+    walk.slots[walk.size] = EMPTY
+
+
+@compiled
+def _rival(walk: Walk, pair: int) -> int:
+    prints = walk.footprints
+    if prints.start[pair] == prints.start[pair + 1]:
+        return one_of(walk.generator, walk.free_pairs)
+    shared = one_of(walk.generator, prints.resource[prints.start[pair] : prints.start[pair + 1]])
+    return one_of(walk.generator, prints.user[prints.user_start[shared] : prints.user_start[shared + 1]])
+
+
+@compiled
+def _ask_for_gains(walk: Walk, left: int) -> None:
+    """The pair that left comes first."""
+    batch = walk.batch
+    batch.pairs[0], batch.count = max(left, 0), int(left != EMPTY)
+    for draw in range(_RIVALS + _STRANGERS):
+        pair = _rival(walk, left) if left != EMPTY and draw < _RIVALS else one_of(walk.generator, walk.free_pairs)
+        batch.pairs[batch.count] = pair
+        batch.count += pair != left and _fits(walk, pair)
+    call(walk.kernel[GAINS], walk.kernel[STATE], batch)
+
+
+@compiled
+def _net_gain(walk: Walk, pair: int) -> float:
+    return 0.0 if pair == EMPTY else walk.terms.weight * walk.batch.out[pair] + walk.terms.linear[pair]
+
+
+@compiled
+def _noise(walk: Walk) -> float:
+    """Gumbel's: the highest of the noisy gains is then a draw by their exponentials."""
+    return -walk.temperature * np.log(1e-300 - np.log(1.0 - uniform(walk.generator)))
+
+
+@compiled
+def _draw_candidate(walk: Walk) -> int:
+    chosen, highest = EMPTY, -np.inf if walk.broken else _noise(walk)
+    for pair in walk.batch.pairs[: walk.batch.count]:
+        score = _net_gain(walk, pair) + _noise(walk)
+        if score > highest:
+            chosen, highest = pair, score
+    return chosen
+
+
+def move(walk: Walk, count: int) -> int:
+    for _ in range(count):
+        slot = int(uniform(walk.generator) * (walk.size + 1))
+        left = walk.slots[slot]
+        if left != EMPTY:
+            _release(walk, slot)
+        _ask_for_gains(walk, left)
+        chosen = _draw_candidate(walk)
+        if chosen != EMPTY:
+            _take(walk, chosen)
+        walk.earned += _net_gain(walk, chosen) - _net_gain(walk, left)
+        if walk.earned > walk.best_earned:
+            walk.best_earned = walk.earned
+            for place in range(len(walk.slots)):
+                walk.best_slots[place] = walk.slots[place]
+    return 0
+
+
+def take(walk: Walk, pair: int) -> int:
+    """Add a pair from outside, whether or not the rows hold yet."""
+    _ask_for_gains(walk, pair)
+    walk.earned += _net_gain(walk, pair)
+    _take(walk, pair)
+    return 0

@@ -1,0 +1,89 @@
+"""The heuristics that run beside the tree."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+import pyomo.environ as pyo
+import pytest
+
+import pyomo_ksub as ks
+from pyomo_ksub.core.selection import as_selection
+from pyomo_ksub.methods.search import frontier
+from pyomo_ksub.methods.search.single import annealing, explorer, root
+
+from ..rival import presolved
+from ..support import as_sets, budgeted, indicator, k_sets
+
+
+def disks(count, radius):
+    places = np.random.default_rng(0).random((count, 1, 2))
+    return ks.oracles.Coverage(np.linalg.norm(places - places[:, 0], axis=2) < radius)
+
+
+def search_at_root(m):
+    run = presolved(m)
+    (search := root.SingleSearch(run, as_selection(run)))._first_node()
+    return search
+
+
+@pytest.mark.parametrize("improver", [explorer.NEAR, explorer.ANNEALING], ids=["near", "annealing"])
+def test_a_poor_solution_is_improved_and_nothing_is_proved(improver):
+    search = search_at_root(budgeted(oracle := disks(300, 0.12), 15))
+    poor = search.run.point([np.arange(15)])
+    search.explorer.raise_best(worth := search.run.worth(poor))
+    search.explorer.improve(improver, poor[:-1], seconds=0.5, seed=0)
+    findings = search.explorer.report()
+    picks, growth = findings.solution
+    assert len(picks) <= 15 and worth < growth == oracle([picks.tolist()]) and findings.discarded == -math.inf
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_the_walk_keeps_any_rows_and_fixed_picks_and_meets_the_optimum(seed, monkeypatch):
+    monkeypatch.setattr(explorer, "FEWEST_PICKS", 1)
+    monkeypatch.setattr(annealing, "_HOT", 2.0)  # so few picks need large losses to get anywhere
+    generator, n, k = np.random.default_rng(seed), 7, 2
+    oracle = ks.oracles.Coverage(generator.random((25, n, k)) < 0.2, generator.uniform(0.5, 2, 25))
+    cost, weight, mixed = (
+        generator.uniform(0, 3, n * k),
+        generator.uniform(0.5, 1.5, n * k),
+        generator.normal(size=n * k),
+    )
+    m = pyo.ConcreteModel()
+    m.f = ks.KSubmodularObjective(oracle=oracle)
+    x = np.array(list(m.f.x.values()))
+    x[0].fix(1)
+    m.knapsack, m.several = pyo.Constraint(expr=weight @ x <= 4.5), pyo.Constraint(expr=x.sum() >= 3)
+    m.mixed = pyo.Constraint(expr=mixed @ x <= 1)
+    m.goal = pyo.Objective(expr=m.f.eta - cost @ x, sense=pyo.maximize)
+    points = {sets: indicator(sets, n).ravel() for sets in k_sets(n, k)}
+    feasible = {s: v for s, v in points.items() if v[0] and weight @ v <= 4.5 and v.sum() >= 3 and mixed @ v <= 1}
+    worth = {sets: oracle(sets) - cost @ point for sets, point in feasible.items()}
+
+    plan = search_at_root(m).plan
+    start = np.searchsorted(plan.pairs, np.flatnonzero(feasible[min(worth, key=worth.get)]))
+    seen = [min(worth.values())]
+    for _ in range(500):
+        if (found := plan.built["annealing"].carry_on(start[:1], start[1:], 0.002, seed)) is not None:
+            seen.append(worth[as_sets(plan.pairs[found].tolist(), k)])
+        if seen[-1] == max(worth.values()):
+            break
+    assert np.diff(seen).min() > -1e-9 and seen[-1] == max(worth.values())
+
+
+@pytest.mark.parametrize("threads", [1, 2])
+def test_they_leave_the_optimum_as_it_is(threads, monkeypatch):
+    expected, turns = ks.solve(budgeted(disks(300, 0.13), 18), method="search"), set()
+    work = frontier.Improvement.work
+    monkeypatch.setattr(frontier, "_IMPROVE_AFTER", 0)
+    monkeypatch.setattr(frontier.Improvement, "work", lambda task, by: turns.add(task.improver) or work(task, by))
+    result = ks.solve(budgeted(disks(300, 0.13), 18), method="search", threads=threads)
+    assert (result.status, result.objective) == ("optimal", expected.objective)
+    assert turns == {explorer.NEAR, explorer.ANNEALING}
+
+
+def test_footprints_of_the_wrong_shape_are_refused(monkeypatch):
+    kernel = ks.oracles.Coverage.kernel
+    monkeypatch.setattr(ks.oracles.Coverage, "kernel", lambda *given: replace(kernel(*given), footprints=np.eye(3)))
+    with pytest.raises(ks.OracleError, match="footprints must be a CSR matrix with 300 rows"):
+        ks.solve(budgeted(disks(300, 0.13), 18), method="search")
