@@ -1,17 +1,21 @@
-"""Greedy libraries beside us, on scikit-learn's digits. It needs the extra `peers`."""
+"""Other libraries beside us, in one run. They come with the extra `peers`."""
 
 import argparse
+import runpy
 import time
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+import pandas as pd
+import pyomo.environ as pyo
 
 import pyomo_ksub as ks
 
-from .common import compile_for, per_type, solve, table
+from .common import SHARED, bar, compile_for, per_type, require, solve, table
 
 _PICKS = 100
+_SKIPPED = 'skipped: {}. Install the peers with: pip install -e ".[peers]"'
 
 
 def _timed(work: Callable[[], Any]) -> tuple[Any, float]:
@@ -21,14 +25,14 @@ def _timed(work: Callable[[], Any]) -> tuple[Any, float]:
     return work(), time.perf_counter() - started
 
 
-def run(args: argparse.Namespace) -> str:
+def greedy_libraries(args: argparse.Namespace) -> str:
     try:
         import apricot
         import submodlib
         from sklearn.datasets import load_digits
         from sklearn.metrics.pairwise import cosine_similarity
     except ImportError as error:
-        return f'skipped: {error}. Install the peers with: pip install -e ".[peers]"'
+        return _SKIPPED.format(error)
     pixels = load_digits().data
     similarity, (n, width), quiet = cosine_similarity(pixels), pixels.shape, {"show_progress": False}
     root = submodlib.functions.featureBased.FeatureBased.squareRoot
@@ -57,3 +61,65 @@ def run(args: argparse.Namespace) -> str:
     return table(
         [f"{_PICKS} picks", "apricot", "submodlib", "ours as good as lazy greedy's", "our gap after 2 s"], rows
     )
+
+
+def _by_spopt(cost: np.ndarray, sites: int) -> float:
+    import pulp
+    from spopt.locate import PMedian
+
+    model = PMedian.from_cost_matrix(cost, np.ones(len(cost)), sites).solve(pulp.HiGHS(msg=False), results=False)
+    return model.problem.objective.value()
+
+
+def _by_chama(cost: np.ndarray, sites: int) -> float:
+    """It is given only the sites that lessen a scenario's harm."""
+    from chama.optimize import ImpactFormulation
+
+    missed = cost.max(axis=1)
+    rows, columns = np.nonzero(cost < missed[:, None])
+    impact = pd.DataFrame({"Scenario": rows.astype(str), "Sensor": columns.astype(str), "Impact": cost[rows, columns]})
+    scenario = pd.DataFrame({"Scenario": np.arange(len(cost)).astype(str), "Undetected Impact": missed})
+    impact, scenario = impact.astype({"Scenario": object, "Sensor": object}), scenario.astype({"Scenario": object})
+    answer = ImpactFormulation().solve(impact, scenario=scenario, sensor_budget=sites, mip_solver_name="appsi_highs")
+    return answer["Objective"] * len(cost)
+
+
+def _by_us(cost: np.ndarray, sites: int) -> ks.Result:
+    m = per_type(ks.oracles.FacilityLocation(cost.max(axis=1, keepdims=True) - cost), sites)
+    m.cost = pyo.Objective(expr=cost.max(axis=1).sum() - m.f.eta)
+    return solve(m)
+
+
+def _location_problems() -> list[tuple[str, Callable[[np.ndarray, int], float], np.ndarray, int]]:
+    if not SHARED:
+        places = np.random.default_rng(0).random((150, 1, 2))
+        distance = np.linalg.norm(places - places[:, 0], axis=2)
+        return [
+            ("simulated p-median", _by_spopt, distance, 10),
+            ("simulated harm", _by_chama, distance.clip(max=0.3), 10),
+        ]
+    public = runpy.run_path(str(SHARED / "bench/public.py"))
+    medians = [(f"p-median {number}", _by_spopt, *public["distances"](number)) for number in (1, 6, 10)]
+    waters = [("ec", 5), ("hourly_ec", 20)]
+    return medians + [
+        (f"water network, {name}", _by_chama, public["impacts"](name)[0], sites) for name, sites in waters
+    ]
+
+
+def exact_libraries(args: argparse.Namespace) -> str:
+    """Both sides' times include building the model from a table of costs."""
+    try:
+        import chama  # noqa: F401
+        import spopt.locate  # noqa: F401
+    except ImportError as error:
+        return _SKIPPED.format(error)
+    compile_for(ks.oracles.FacilityLocation(np.random.default_rng(0).random((30, 20))))
+    rows = []
+    for name, peer, cost, sites in bar(_location_problems(), "exact peers"):
+        started = time.perf_counter()
+        theirs, between = peer(cost, sites), time.perf_counter()
+        ours, ended = _by_us(cost, sites), time.perf_counter()
+        require(ours.status == "optimal" and -1e-6 <= theirs / ours.objective - 1 <= 2e-4, name)  # HiGHS's gap is 1e-4
+        times = f"{between - started:.2f} s", f"{ended - between:.2f} s"
+        rows.append([name, sites, peer.__name__.removeprefix("_by_"), *times])
+    return table(["instance", "sites", "peer, on HiGHS", "its time", "ours"], rows)
