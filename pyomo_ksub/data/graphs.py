@@ -69,9 +69,11 @@ class _Edges:
         """Node by node. `add_edges_from` jumps about in memory, and takes three times as long on a large graph."""
         order, nodes = np.argsort(owners * len(self.nodes) + others), np.array(self.nodes, dtype=object)
         starts = np.searchsorted(owners[order], np.arange(len(nodes) + 1)).tolist()
-        neighbours, data = nodes[others[order]], data[order]
+        others = others[order]
         for node, first, last in zip(self.nodes, starts, starts[1:], strict=False):
-            adjacency[node].update(zip(neighbours[first:last], data[first:last], strict=True))
+            # Gathered here, the objects are still in the cache when they are stored and released.
+            neighbours, attributes = nodes[others[first:last]].tolist(), data[order[first:last]].tolist()
+            adjacency[node].update(zip(neighbours, attributes, strict=True))
 
 
 def _from_networkx(read: Any, source: str, directed: bool | None) -> Any:
