@@ -1,13 +1,13 @@
 """The size and the origin of each column. Tolerances are relative to them, and solvers work in them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..basics.arrays import Flags, Floats
 from ..function.evaluator import Evaluator
-from .linear import ROUNDING, LinearModel, Sides, least_activity, useful_range
+from .linear import ROUNDING, LinearModel, Sides, least_activity, most_activity, useful_range
 from .problem import Problem
 
 _WIDEST = 1e5  # how far a column's scale may lie below the largest that a row gives it
@@ -37,7 +37,8 @@ def measure(problem: Problem, evaluators: Sequence[Evaluator]) -> Units:
         offset[block.eta], span[block.eta] = evaluator.empty_value, evaluator.span(linear.upper[block.x] > 0)
     scale = np.where(linear.integer, 1.0, span)
     sides = linear.entries.one_sided(linear.row_lower, linear.row_upper)
-    of_f = adopt_units(linear, sides, offset, scale, problem.is_own & ~linear.integer)
+    binding = _sides_that_can_bind(problem, sides, offset, span)
+    of_f = adopt_units(linear, binding, offset, scale, problem.is_own & ~linear.integer)
     if sides.entries.rows_with(span > 0).any():
         _fit_etas_to_their_use(problem, sides, offset, scale, upper)
     sizes = np.abs(linear.objective) * scale * (linear.lower < linear.upper)
@@ -50,6 +51,22 @@ def measure(problem: Problem, evaluators: Sequence[Evaluator]) -> Units:
     rounding = ROUNDING * (abs(problem.constant) + float(np.abs(linear.objective * offset).sum()))
     least = float(sizes[sizes > 0].min(initial=unit))
     return Units(offset, scale, upper, span, origin, rounding, unit, max(unit, 1e-7 * float(sizes.max())), least)
+
+
+def _sides_that_can_bind(problem: Problem, sides: Sides, offset: Floats, span: Floats) -> Sides:
+    """A function that always lies above another in a max-min must not give the t its units, or its origin."""
+    linear, entries, is_loose = problem.linear, sides.entries, problem.is_own & ~problem.linear.integer
+    if not is_loose.any():
+        return sides
+    lower, upper, limit = linear.lower.copy(), linear.upper.copy(), sides.limit[entries.row]
+    for block in problem.blocks:
+        reach = len(block.function.ground_set) * span[block.eta]
+        lower[block.eta], upper[block.eta] = offset[block.eta] - reach, offset[block.eta] + reach
+    least, most = entries.implied_bounds(limit - least_activity(entries, lower, upper)[1], linear.integer)
+    furthest = entries.value * np.where(entries.value > 0, most[entries.column], least[entries.column])
+    has_room = furthest < limit - most_activity(entries, lower, upper)[1]
+    is_slack = entries.row_sums(has_room & is_loose[entries.column]) > 0
+    return replace(sides, entries=entries.where(~is_slack[entries.row]))
 
 
 def adopt_units(linear: LinearModel, sides: Sides, offset: Floats, scale: Floats, unknown: Flags) -> Flags:

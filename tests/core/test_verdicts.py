@@ -11,6 +11,7 @@ from scipy import sparse
 import pyomo_ksub as ks
 from pyomo_ksub.core.linear import LinearModel, shrunk_coefficients
 from pyomo_ksub.core.run import Run
+from pyomo_ksub.core.units import measure
 from pyomo_ksub.function.declared import declare
 from pyomo_ksub.function.evaluator import Evaluator
 from pyomo_ksub.solvers.base import Ending, Outcome
@@ -246,6 +247,16 @@ def test_tiny_costs_count_beside_a_function_that_never_binds(way):
     m.f, m.t = ks.KSubmodularObjective([0, 1], oracle=oracles), pyo.Var()
     m.below = pyo.Constraint([0, 1], rule=lambda m, b: m.t <= m.f[b].eta)
     assert proved(maximize(m, m.t + 4e-10 * (m.f[0].x[0, 0] - m.f[0].x[1, 0])), way) == pytest.approx(4e-10, abs=1e-12)
+
+
+def test_the_gap_of_a_max_min_is_measured_from_the_function_that_binds(monkeypatch):
+    m, seen = pyo.ConcreteModel(), []
+    oracles = {0: ks.oracles.Coverage(np.eye(3)) + 1e7, 1: 0.2 * ks.oracles.Coverage(np.eye(3)) + 1e8}
+    m.f, m.t = ks.KSubmodularObjective([0, 1], oracle=oracles), pyo.Var()
+    m.below = pyo.Constraint([0, 1], rule=lambda m, b: m.t <= m.f[b].eta)
+    monkeypatch.setattr("pyomo_ksub.core.run.measure", lambda *given: seen.append(measure(*given)) or seen[-1])
+    assert ks.solve(maximize(m, m.t)).objective == pytest.approx(1e7 + 3, abs=1e-6)
+    assert (seen[0].objective_offset, seen[0].objective_unit) == (1e7, 1)
 
 
 def test_large_gains_that_cancel_are_no_inconsistency():
