@@ -19,7 +19,7 @@ from ...native.kernel import link
 FINISHED, PAUSED, WOULD_BRANCH, NEEDS_GAINS, NEEDS_COMPLETION = range(5)
 
 _PACE = 0.003  # seconds in compiled code between looks at the clock
-_MOST_STEPS = 1024
+_MOST_STEPS = 8192
 
 
 @dataclass(slots=True, eq=False)

@@ -3,6 +3,7 @@
 from ....basics.arrays import Floats
 from ....native import compiled
 from ..best import Best, prunes
+from .budgets import MOST_ROOM, Budgets, bound_by_highest, drop_over_budget, most_room
 from .rows import ABSENT, Rows, clear_slopes, element_best, propagate, set_prices
 from .tree import Tree, candidates_of, net_gain
 
@@ -62,8 +63,8 @@ def _linearize_value_rows(tree: Tree, rows: Rows) -> None:
 
 
 @compiled
-def drop_unfit(tree: Tree, rows: Rows) -> None:
-    """Remove the candidates that break a row or have nothing to give, and leave the others' gains as slopes."""
+def _gains_as_slopes(tree: Tree, rows: Rows) -> None:
+    """Of the candidates that `drop_unfit` keeps."""
     clear_slopes(rows)
     for pair in candidates_of(tree):
         gain = net_gain(tree, pair)
@@ -77,7 +78,22 @@ def drop_unfit(tree: Tree, rows: Rows) -> None:
 
 
 @compiled
-def bound_by_gains(tree: Tree, rows: Rows, best: Best) -> float:
+def drop_unfit(tree: Tree, rows: Rows, budgets: Budgets) -> None:
+    """Remove the candidates that break a row or have nothing to give."""
+    if most_room(budgets, tree) <= MOST_ROOM:
+        drop_over_budget(budgets, tree)
+    else:
+        _gains_as_slopes(tree, rows)
+
+
+@compiled
+def bound_by_gains(tree: Tree, rows: Rows, budgets: Budgets, best: Best) -> float:
     """Diminishing returns: whatever joins S adds at most the sum of its gains at S."""
-    drop_unfit(tree, rows)
+    room = most_room(budgets, tree)
+    if room <= MOST_ROOM:
+        drop_over_budget(budgets, tree)
+        bound = bound_by_highest(budgets, tree, rows, best, room) if tree.count[tree.depth] else ABSENT
+        if not (tree.count[tree.depth] and budgets.has_clash):
+            return bound
+    _gains_as_slopes(tree, rows)
     return apply_slopes(tree, rows, best, 0.0, tree.price[tree.depth]) if tree.count[tree.depth] else ABSENT

@@ -13,6 +13,7 @@ from ....native.kernel import new_batch
 from ..best import new_best
 from ..explorer import Plan
 from .branching import new_overlaps
+from .budgets import MOST_ROOM, Budgets
 from .policy import new_policy
 from .relaxation import new_relaxation
 from .rows import Rows
@@ -92,6 +93,13 @@ def _new_rows(plan: SinglePlan, rows: sparse.csr_array) -> Rows:
     )
 
 
+def _new_budgets(model: Selection, rows: sparse.csr_array) -> Budgets:
+    columns = rows.tocsc()
+    applies = model.is_budget.all() and (np.diff(columns.indptr) == 1).all()
+    row = columns.indices if applies else columns.indices[:0]
+    return Budgets(row=row.astype(np.uint32), highest=np.zeros((rows.shape[0] * applies, MOST_ROOM)))
+
+
 def _new_terms(plan: SinglePlan, rows: sparse.csr_array) -> Terms:
     model, columns = plan.model, rows.tocsc()
     with_value = model.value_weight > 0
@@ -137,6 +145,7 @@ def new_worker(plan: SinglePlan, kernel: Ints, one_gain_at_a_time: bool, has_cos
     return Worker(
         tree=tree,
         rows=_new_rows(plan, rows),
+        budgets=_new_budgets(model, rows),
         best=new_best(plan.gap),
         relaxation=new_relaxation(size, len(model.limit)),
         policy=new_policy(levels),

@@ -10,6 +10,7 @@ from ..explorer import FINISHED, NEEDS_GAINS, PAUSED, WOULD_BRANCH
 from ..stepping import MOST_ROUNDS, PATIENCE
 from .bounds import bound_by_gains, drop_unfit, is_settled
 from .branching import Overlaps, measure_overlap, score_by_gains
+from .budgets import Budgets
 from .policy import Policy, is_near_leaves, on_closing, on_entering, on_relaxed, should_relax
 from .relaxation import Relaxation, importance, relax_round
 from .rows import Rows
@@ -42,6 +43,7 @@ class Worker(Struct):
 
     tree: Tree
     rows: Rows
+    budgets: Budgets
     best: Best
     relaxation: Relaxation
     policy: Policy
@@ -125,7 +127,7 @@ def _wants_relaxation(worker: Worker) -> bool:
 @compiled
 def _screen(worker: Worker) -> int:
     tree, batch = worker.tree, worker.batch
-    worker.rounds, worker.gain_bound = 0, bound_by_gains(tree, worker.rows, worker.best)
+    worker.rounds, worker.gain_bound = 0, bound_by_gains(tree, worker.rows, worker.budgets, worker.best)
     if is_settled(tree, worker.best):
         measure_overlap(worker.overlaps, tree, worker.gain_bound)
         return CLOSED
@@ -148,7 +150,7 @@ def _screen(worker: Worker) -> int:
 @compiled
 def _list_for_refresh(worker: Worker) -> int:
     """The parent has just priced these same gains, so cheap ones are brought up to date at once."""
-    drop_unfit(worker.tree, worker.rows)
+    drop_unfit(worker.tree, worker.rows, worker.budgets)
     _list_stale(worker.tree, worker.batch)
     return REFRESH if worker.batch.count else CLOSED
 
@@ -192,7 +194,7 @@ def _relax(worker: Worker) -> int:
     on_relaxed(policy, tree.depth, policy.work - worker.work_before_rounds, has_won)
     if not settled and not has_won:
         worker.rounds = 0
-        bound_by_gains(tree, worker.rows, best)
+        bound_by_gains(tree, worker.rows, worker.budgets, best)
     return CLOSED if is_settled(tree, best) else BRANCH
 
 
