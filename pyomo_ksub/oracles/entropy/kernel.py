@@ -81,7 +81,7 @@ def _gain(state: Classes, sensor: int) -> float:
 
 def gains(state: Classes, batch: Batch) -> None:
     if len(state.tallies.packed) and batch.count * _FEW >= len(state.codes):
-        tallies.write_gains(state.tallies, state.members[state.depth], _ends(state), state.weight, state.sensor, batch)
+        tallies.write_gains(state.tallies, state.members[state.depth], _ends(state), state.sensor, batch)
         return
     for pair in batch.pairs[: batch.count]:
         batch.out[pair] = _gain(state, state.sensor[pair])
@@ -95,6 +95,20 @@ def _deal(state: Classes, sensor: int) -> None:
     for place, member in enumerate(_members(state, state.depth)):
         at = end[codes[member]]
         state.lane_member[at], state.lane_class[at], end[codes[member]] = member, classes[place], at + 1
+
+
+@compiled
+def _deal_to_few(state: Classes, sensor: int) -> None:
+    """The same, with the lanes' ends as the quarters of one word. In memory, each would wait for the last store."""
+    codes, classes, ends = state.codes[sensor], state.class_of[state.depth], np.uint64(0)
+    for code in range(len(state.lane_end)):
+        ends |= np.uint64(state.lane_start[sensor, code]) << 16 * code
+    for place, member in enumerate(_members(state, state.depth)):
+        shift = np.uint64(16 * codes[member]) & np.uint64(63)
+        at, ends = np.uint16(ends >> shift), ends + (np.uint64(1) << shift)
+        state.lane_member[at], state.lane_class[at] = member, classes[place]
+    for code in range(len(state.lane_end)):
+        state.lane_end[code] = np.uint16(ends >> 16 * code)
 
 
 @compiled
@@ -115,7 +129,10 @@ def _gather(state: Classes, sensor: int) -> None:
 
 def add(state: Classes, pair: int) -> None:
     depth = state.depth
-    _deal(state, state.sensor[pair])
+    if len(state.lane_end) <= 4 and len(state.lane_member) < 2**16:
+        _deal_to_few(state, state.sensor[pair])
+    else:
+        _deal(state, state.sensor[pair])
     _gather(state, state.sensor[pair])
     state.picked[depth], state.depth = pair, depth + 1
     state.prepared = min(state.prepared, depth)

@@ -1,0 +1,101 @@
+"""A few numbers side by side, as one value in compiled code. LLVM lowers it to whatever vectors the CPU has, or to none.
+
+Loops over arrays leave the compiler guessing at lengths and overlaps. Lanes stay in registers, and take the arithmetic
+operators with lanes of the same kind or with a number. Offsets count items from the start of a contiguous array.
+"""
+
+import operator
+from typing import Any
+
+from llvmlite import ir
+from numba.core import types
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+Lanes = Any  # for annotations
+
+_INDEX = ir.IntType(32)
+
+
+class LanesType(types.Type):
+    def __init__(self, item: Any, count: int) -> None:
+        self.item, self.count = item, count
+        super().__init__(f"lanes({item}, {count})")
+
+
+@register_model(LanesType)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: LanesType) -> None:
+        super().__init__(manager, kind, ir.VectorType(manager.lookup(kind.item).get_value_type(), kind.count))
+
+
+def _as_lanes(context: Any, builder: Any, value: Any, given: Any, kind: LanesType) -> Any:
+    if isinstance(given, LanesType):
+        return value
+    vector = context.get_value_type(kind)
+    first = builder.insert_element(vector(ir.Undefined), context.cast(builder, value, given, kind.item), _INDEX(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(_INDEX, kind.count)(None))
+
+
+def _pointer(context: Any, builder: Any, array: Any, values: Any, kind: LanesType) -> Any:
+    data = context.make_array(array)(context, builder, values[0]).data
+    return builder.bitcast(builder.gep(data, [values[1]]), context.get_value_type(kind).as_pointer())
+
+
+@intrinsic(prefer_literal=True)
+def load(typing_context: Any, array: Any, at: Any, count: Any) -> Any:
+    """`count` must be a constant."""
+    kind = LanesType(array.dtype, count.literal_value)
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.load(_pointer(context, builder, array, values, kind), align=1)
+
+    return kind(array, types.int64, count), generate
+
+
+@intrinsic
+def store(typing_context: Any, array: Any, at: Any, lanes: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        builder.store(values[2], _pointer(context, builder, array, values, lanes), align=1)
+        return context.get_dummy_value()
+
+    return (types.void(array, types.int64, lanes), generate) if lanes.item == array.dtype else None
+
+
+@intrinsic
+def converted(typing_context: Any, lanes: Any, item: Any) -> Any:
+    """To a type that is no narrower, such as `np.uint16`. Whole numbers must not be negative."""
+    kind = LanesType(item.instance_type, lanes.count)
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        whole = builder.uitofp if isinstance(kind.item, types.Float) else builder.zext
+        widen = builder.fpext if isinstance(lanes.item, types.Float) else whole
+        return values[0] if kind == lanes else widen(values[0], context.get_value_type(kind))
+
+    return kind(lanes, item), generate
+
+
+def _define(functions: list[Any], on_whole: Any, on_floats: Any) -> None:
+    def result_of(one: Any, other: Any) -> Any:
+        kinds = {kind for kind in (one, other) if not isinstance(kind, types.Number)}
+        return kinds.pop() if len(kinds) == 1 and isinstance(next(iter(kinds)), LanesType) else None
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        kind = signature.return_type
+        both = (_as_lanes(context, builder, *side, kind) for side in zip(values, signature.args, strict=True))
+        return (on_floats if isinstance(kind.item, types.Float) else on_whole)(builder, *both)
+
+    for function in functions:
+        type_callable(function)(lambda context: result_of)
+        for sides in ((LanesType, LanesType), (LanesType, types.Number), (types.Number, LanesType)):
+            lower_builtin(function, *sides)(generate)
+
+
+def _fused(instruction: Any) -> Any:
+    return lambda builder, one, other: instruction(builder, one, other, flags=("contract",))
+
+
+_define([operator.add, operator.iadd], ir.IRBuilder.add, _fused(ir.IRBuilder.fadd))
+_define([operator.sub, operator.isub], ir.IRBuilder.sub, _fused(ir.IRBuilder.fsub))
+_define([operator.mul, operator.imul], ir.IRBuilder.mul, _fused(ir.IRBuilder.fmul))
+_define([operator.and_], ir.IRBuilder.and_, None)
+_define([operator.rshift], ir.IRBuilder.lshr, None)
