@@ -38,12 +38,15 @@ def test_a_poor_solution_is_improved_and_nothing_is_proved(improver):
     assert len(picks) <= 15 and worth < growth == oracle([picks.tolist()]) and findings.discarded == -math.inf
 
 
+@pytest.mark.parametrize("has_footprints", [True, False])
 @pytest.mark.parametrize("seed", range(12))
-def test_the_walk_keeps_any_rows_and_fixed_picks_and_meets_the_optimum(seed, monkeypatch):
-    monkeypatch.setattr(explorer, "FEWEST_PICKS", 1)
+def test_the_walk_keeps_any_rows_and_fixed_picks_and_meets_the_optimum(seed, has_footprints, monkeypatch):
+    monkeypatch.setattr(annealing, "FEWEST_PICKS", 1)
     monkeypatch.setattr(annealing, "_HOT", 2.0)  # so few picks need large losses to get anywhere
     generator, n, k = np.random.default_rng(seed), 7, 2
     oracle = ks.oracles.Coverage(generator.random((25, n, k)) < 0.2, generator.uniform(0.5, 2, 25))
+    if not has_footprints:
+        oracle = 8 * ks.oracles.Entropy(generator.integers(2, size=(40, n, k)))
     cost, weight, mixed = (
         generator.uniform(0, 3, n * k),
         generator.uniform(0.5, 1.5, n * k),

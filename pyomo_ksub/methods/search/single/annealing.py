@@ -1,4 +1,4 @@
-"""Improving a selection by simulated annealing, for kernels that have footprints.
+"""Improving a selection by simulated annealing. A long one needs a kernel that has footprints.
 
 It can shift many picks at once, which no search near the best solution does. Each run starts hot from the last one's
 end and cools down, and is longer than the last. Nothing here is a proof: the search confirms what it returns.
@@ -20,15 +20,19 @@ from .tree import Terms
 
 _MOST_ENTRIES = 5_000_000  # beyond that, moves are too slow and the footprints too large to copy
 _HOT, _COLD = 0.025, 0.002  # of what f brings for each pick
-_FIRST_SWEEPS, _GROWTH = 2000, 2.5  # a sweep is one move for each pick
+_FIRST_SWEEPS, _FIRST_FULL_SWEEPS, _GROWTH = 2000, 50, 2.5  # a sweep is one move for each pick
+_MOST_UNWOUND, _MOST_SCANNED = 20, 500  # picks and pairs, where each move redoes the picks and looks at all pairs
+FEWEST_PICKS = 7  # a shorter selection is the tree's own business
 
 
 def can_anneal(plan: SinglePlan, kernel: Any) -> bool:
-    if not kernel or (prints := kernel.footprints) is None:
+    if not kernel or plan.depth < FEWEST_PICKS or plan.model.weight <= 0 or plan.model.value_weight.any():
         return False
+    if (prints := kernel.footprints) is None:
+        return plan.depth <= _MOST_UNWOUND and len(plan.pairs) <= _MOST_SCANNED and not (kernel.costly or kernel.check)
     if not sparse.issparse(prints) or prints.format != "csr" or prints.shape[0] != len(plan.pairs):
         raise OracleError(f"a kernel's footprints must be a CSR matrix with {len(plan.pairs)} rows, one for each pair")
-    return prints.nnz <= _MOST_ENTRIES and plan.model.weight > 0 and not plan.model.value_weight.any()
+    return prints.nnz <= _MOST_ENTRIES
 
 
 def _footprints(by_pair: sparse.csr_array) -> walk.Footprints:
@@ -43,13 +47,16 @@ class Annealing:
 
     def __init__(self, plan: SinglePlan, kernel: Kernel, terms: Terms) -> None:
         model, self._state = plan.model, kernel.new_state()
+        self.has_footprints = kernel.footprints is not None
         self._walk = walk.Walk(
             terms=terms,
             kernel=link(kernel, self._state),
-            footprints=_footprints(kernel.footprints),
+            footprints=_footprints(kernel.footprints if self.has_footprints else sparse.csr_array((1, 1))),
+            has_footprints=self.has_footprints,
             batch=new_batch(len(plan.pairs) + walk.CANDIDATES),
             generator=np.zeros(1, np.uint64),
             free_pairs=np.flatnonzero(model.free[plan.pairs]).astype(np.uint32),
+            is_free=model.free[plan.pairs],
             element=(plan.pairs // model.k).astype(np.uint32),
             is_taken=np.zeros(len(model.free) // model.k, dtype=bool),
             slack=model.limit.copy(),
@@ -68,7 +75,7 @@ class Annealing:
         for pair in movable.tolist():
             self._take(pair)
         self._unit = (state.earned - state.terms.linear[movable].sum()) / len(movable)
-        state.best_earned, self._sweeps = state.earned, _FIRST_SWEEPS
+        state.best_earned, self._sweeps = state.earned, _FIRST_SWEEPS if self.has_footprints else _FIRST_FULL_SWEEPS
 
     def carry_on(self, fixed: Ints, movable: Ints, seconds: float, seed: int) -> Ints | None:
         """The best selection of this stretch, if it beats all that the walk has seen. The first call sets the start."""

@@ -17,7 +17,7 @@ from ....native.struct import live
 from ..explorer import NEEDS_GAINS, Explorer, Improver, Subtree
 from . import steps
 from .annealing import Annealing, can_anneal
-from .neighbourhood import FEWEST_PICKS, Neighbourhoods
+from .neighbourhood import Neighbourhoods
 from .plan import SinglePlan, new_worker
 from .tree import CLOSED
 
@@ -27,6 +27,8 @@ _WORTH_PACKING = 10_000  # candidates
 
 NEAR = Improver(patience=15, is_sequential=False)
 ANNEALING = Improver(patience=150, is_sequential=True)  # a run finds nothing until it has cooled
+SHORT_ANNEALING = Improver(patience=1, is_sequential=True)
+_LONG = 10  # picks
 
 
 @dataclass(slots=True, eq=False)
@@ -79,12 +81,14 @@ class SingleExplorer(Explorer):
         with plan.lock:
             if "annealing" not in plan.built:
                 offer = plan.built["kernel", 0]
-                is_wanted = plan.depth >= FEWEST_PICKS and can_anneal(plan, offer)
+                is_wanted = can_anneal(plan, offer)
                 plan.built["annealing"] = Annealing(plan, offer, self.worker.tree.terms) if is_wanted else None
 
     @property
     def improvers(self) -> list[Improver]:
-        return [NEAR] if self.plan.built["annealing"] is None else [NEAR, ANNEALING]
+        if (annealing := self.plan.built["annealing"]) is None:
+            return [NEAR]
+        return [NEAR, ANNEALING] if annealing.has_footprints and self.plan.depth >= _LONG else [SHORT_ANNEALING]
 
     def improve(self, improver: Improver, solution: Floats, seconds: float, seed: int) -> None:
         """Subtrees searched here are not the tree's, so what stays open in them is dropped."""

@@ -13,8 +13,8 @@ from ....core.run import Run
 from ....core.selection import Selection
 from ....errors import TooLarge
 from ..driver import Enough, Search
+from .annealing import FEWEST_PICKS
 from .explorer import Picks, SingleExplorer
-from .neighbourhood import FEWEST_PICKS
 from .plan import SinglePlan, most_picks, tree_bytes
 
 _WORTH_SHRINKING = 200  # pairs

@@ -1,7 +1,8 @@
 """A random walk over feasible selections, at a temperature.
 
-A move empties one random slot and refills it from a few candidates, mostly rivals of the pair that left. That pair and
-"nothing" are candidates too. Each is drawn in proportion to exp(its net gain / temperature).
+A move empties one random slot and refills it. With footprints the candidates are few, mostly rivals of the pair that
+left, and without them all that fit. That pair and "nothing" are candidates too. Each is drawn in proportion to
+exp(its net gain / temperature).
 """
 
 import numpy as np
@@ -31,9 +32,11 @@ class Walk(Struct):
     terms: Terms
     kernel: Ints
     footprints: Footprints
+    has_footprints: bool
     batch: Batch
     generator: Ints
     free_pairs: Ints
+    is_free: Flags
     element: Ints  # by pair
     is_taken: Flags  # by element
     slack: Floats
@@ -73,9 +76,19 @@ def _take(walk: Walk, pair: int) -> None:
 
 
 @compiled
+def _remove_from_kernel(walk: Walk, slot: int) -> None:
+    """Without footprints only the latest pick can go. The others then return in the order that `_release` leaves."""
+    last = slot if walk.has_footprints else walk.size - 1
+    for place in range(last, slot - 1, -1):
+        call(walk.kernel[REMOVE], walk.kernel[STATE], walk.slots[place])
+    for place in range(slot, last):
+        call(walk.kernel[ADD], walk.kernel[STATE], walk.slots[last if place == slot else place])
+
+
+@compiled
 def _release(walk: Walk, slot: int) -> None:
     pair = walk.slots[slot]
-    call(walk.kernel[REMOVE], walk.kernel[STATE], pair)
+    _remove_from_kernel(walk, slot)
     _shift_rows(walk, pair, -1.0)
     walk.size -= 1
     walk.slots[slot], walk.is_taken[walk.element[pair]] = walk.slots[walk.size], False
@@ -92,15 +105,30 @@ def _rival(walk: Walk, pair: int) -> int:
 
 
 @compiled
-def _ask_for_gains(walk: Walk, left: int) -> None:
-    """The pair that left comes first."""
-    batch = walk.batch
+def _list_few(walk: Walk, batch: Batch, left: int) -> None:
     batch.pairs[0], batch.count = max(left, 0), int(left != EMPTY)
     for draw in range(_RIVALS + _STRANGERS):
         pair = _rival(walk, left) if left != EMPTY and draw < _RIVALS else one_of(walk.generator, walk.free_pairs)
         batch.pairs[batch.count] = pair
         batch.count += pair != left and _fits(walk, pair)
-    call(walk.kernel[GAINS], walk.kernel[STATE], batch)
+
+
+@compiled
+def _list_all(walk: Walk, batch: Batch, left: int) -> None:
+    batch.count = 0
+    for pair in range(len(walk.element)):
+        batch.pairs[batch.count] = pair
+        batch.count += pair == left or (walk.is_free[pair] and _fits(walk, pair))
+
+
+@compiled
+def _ask_for_gains(walk: Walk, left: int) -> None:
+    if walk.has_footprints:
+        _list_few(walk, walk.batch, left)
+    else:
+        _list_all(walk, walk.batch, left)
+    if walk.batch.count:
+        call(walk.kernel[GAINS], walk.kernel[STATE], walk.batch)
 
 
 @compiled
