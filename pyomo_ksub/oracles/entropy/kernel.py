@@ -10,7 +10,6 @@ from .clusters import Clusters
 from .confusion import Confusion
 from .tallies import Tallies
 
-_FEW = 24  # a batch with a smaller share of the sensors is quicker one by one
 _UNDECIDED, _LINKS, _CLUSTERS = range(3)
 _NO_CLASS = 2**32 - 1
 _TRIAL_STEPS = 32
@@ -80,7 +79,7 @@ def _gain(state: Classes, sensor: int) -> float:
 
 
 def gains(state: Classes, batch: Batch) -> None:
-    if len(state.tallies.packed) and batch.count * _FEW >= len(state.codes):
+    if len(state.tallies.packed) and batch.count > 1:
         tallies.write_gains(state.tallies, state.members[state.depth], _ends(state), state.sensor, batch)
         return
     for pair in batch.pairs[: batch.count]:
@@ -286,7 +285,7 @@ def build(readings: Ints, weight: Ints, sensor: Ints, depth: int, relaxed: bool)
             lane_end=np.zeros(bins, np.uint32),
             lane_member=np.zeros(distinct + bins, np.uint32),
             lane_class=np.zeros(distinct + bins, np.uint32),
-            tallies=tallies.new_tallies(tables, len(sensor)),
+            tallies=tallies.new_tallies(tables),
             confusion=confusion.new_confusion(links, weight, depth),
             clusters=clusters.new_clusters(by_pair, weight, shares, depth),
             choice=choice,
