@@ -19,8 +19,19 @@ class _NoEnvironment:
         """Our helpers hold no Python objects."""
 
 
+def _counts_references(instruction: Any) -> bool:
+    return getattr(getattr(instruction, "callee", None), "name", "") in ("NRT_incref", "NRT_decref")
+
+
 class _LinkedOnly(codegen.JITCodeLibrary):
     codegen = _NoEnvironment()
+
+    def add_ir_module(self, module: Any) -> None:
+        """Our helpers allocate nothing and return only views of structs, so they need not count references."""
+        for function in module.functions:
+            for block in function.blocks:
+                block.instructions[:] = [step for step in block.instructions if not _counts_references(step)]
+        super().add_ir_module(module)
 
     def _optimize_final_module(self) -> None:
         pass
