@@ -191,7 +191,7 @@ def _relax(worker: Worker) -> int:
     has_won = worker.relaxed_bound - floor < _CLEAR_WIN * (worker.gain_bound - floor)
     if not settled and _deserves_round(worker, bound, progress):
         return RELAX
-    on_relaxed(policy, tree.depth, policy.work - worker.work_before_rounds, has_won)
+    on_relaxed(policy, tree.depth, policy.work - worker.work_before_rounds, has_won, settled)
     if not settled and not has_won:
         worker.rounds = 0
         bound_by_gains(tree, worker.rows, worker.budgets, best)
@@ -241,7 +241,7 @@ def advance(worker: Worker, steps: int) -> int:
         depth = tree.depth
         stage = tree.stage[depth]
         if stage == ENTER:
-            on_entering(policy, depth)
+            on_entering(policy, depth, depth > tree.top)
         if stage == ENTER and depth > tree.top and tree.kernel[kernel.STATE] and not worker.has_costly_gains:
             tree.stage[depth] = _list_for_refresh(worker)
         elif stage <= SCREEN:
