@@ -3,10 +3,12 @@
 import logging
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from ...core.run import Run
 from ...parallel.pool import Pool, thread_pool, usable_cores
+from .aiming import AimingFrontier
 from .explorer import Explorer, Findings, Subtree
 from .frontier import Frontier
 
@@ -78,7 +80,8 @@ class Search:
 
     def _branch(self, root: Subtree) -> None:
         run = self.run
-        frontier = Frontier(root, type(self.explorer), _LOCAL_SLICE, lambda: run.best, self._learn)
+        make = partial(AimingFrontier, run.clock) if self.explorer.can_aim else Frontier
+        frontier = make([root], type(self.explorer), _LOCAL_SLICE, lambda: run.best, self._learn)
         frontier.solution, frontier.improvers = self._solution_to_improve, self.explorer.improvers
         alone = run.pool is None and (self._threads == 1 or not self.explorer.is_compiled)
         until = math.inf if alone else run.clock.elapsed + _ALONE_FOR * self.explorer.is_compiled

@@ -155,6 +155,11 @@ class Explorer:
         return findings
 
     @property
+    def can_aim(self) -> bool:
+        """Whether nothing that it keeps between subtrees rests on its cutoff, and time can be spared for the bound."""
+        return False
+
+    @property
     def improvers(self) -> list[Improver]:
         return []
 

@@ -91,15 +91,17 @@ class Frontier:
     depth-first search and grows no further.
     """
 
+    _slice, _goes_wide = Slice, True
+
     def __init__(
         self,
-        root: Subtree,
+        roots: list[Subtree],
         kind: type[Explorer],
         longest_slice: float,
         best: Callable[[], float],
         learn: Callable[[Findings, float], None],
     ) -> None:
-        self._heap, self._bytes = [root], root.bytes
+        self._heap, self._bytes = sorted(roots), sum(root.bytes for root in roots)
         self._stack: list[Subtree] = []
         self._out: dict[int, Slice] = {}
         self._lost = -math.inf
@@ -107,7 +109,7 @@ class Frontier:
         self._kind, self.longest_slice = kind, longest_slice
         self.workers: Callable[[], int] = lambda: 1
         self._best, self.learn = best, learn
-        self._started, self._taken = time.perf_counter(), 0
+        self._started, self._taken, self._sliced = time.perf_counter(), 0, 0
         self._bundle = 1
         self.solution: Callable[[], Any] = lambda: None  # for an `Improvement` to start from, if one may
         self.improvers: list[Improver] = []
@@ -122,6 +124,10 @@ class Frontier:
     def bound(self) -> float:
         held = [*self._heap[:1], *self._stack, *(subtree for task in self._out.values() for subtree in task.subtrees)]
         return max([self._lost, *(subtree.bound for subtree in held)])
+
+    def held(self) -> list[Subtree]:
+        """All that is open, with the subtrees that workers have as they were handed out."""
+        return [*self._heap, *self._stack, *(subtree for task in self._out.values() for subtree in task.subtrees)]
 
     def _improvement(self) -> Improvement | None:
         """Each improver has as many turns as the tree at first, and ever fewer while it finds nothing."""
@@ -140,7 +146,11 @@ class Frontier:
             return None
         if (improvement := self._improvement()) is not None:
             return improvement
-        workers, self._taken = self.workers(), self._taken + 1
+        self._taken += 1
+        return self._next_slice()
+
+    def _next_slice(self) -> Slice | Improvement:
+        workers, self._sliced = self.workers(), self._sliced + 1
         count = min(max(len(self) // (4 * workers), self._bundle), len(self), _MOST_BUNDLED)
         if self._stack:
             subtrees = [self._stack.pop() for _ in range(min(count, len(self._stack)))]
@@ -152,8 +162,8 @@ class Frontier:
         seconds = self.longest_slice * max(min(supply / (4 * workers), 1.0) ** 2, _SHORTEST_SHARE)
         pieces = 4 * workers if workers > 1 and supply < 2 * workers else 0
         is_long = time.perf_counter() > self._started + _WIDE_AFTER
-        wide = is_long and self._taken % _WIDE_EVERY == 0 and self._bytes < _MOST_BYTES
-        task = Slice(self._kind, subtrees, self._best(), seconds, wide, pieces)
+        wide = is_long and self._goes_wide and self._sliced % _WIDE_EVERY == 0 and self._bytes < _MOST_BYTES
+        task = self._slice(self._kind, subtrees, self._best(), seconds, wide, pieces)
         self._out[id(task)] = task
         return task
 

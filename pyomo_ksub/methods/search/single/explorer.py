@@ -85,6 +85,10 @@ class SingleExplorer(Explorer):
                 plan.built["annealing"] = Annealing(plan, offer, self.worker.tree.terms) if is_wanted else None
 
     @property
+    def can_aim(self) -> bool:
+        return self.is_compiled and not self._has_costly_gains
+
+    @property
     def improvers(self) -> list[Improver]:
         if (annealing := self.plan.built["annealing"]) is None:
             return [NEAR]
