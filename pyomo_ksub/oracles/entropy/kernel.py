@@ -160,7 +160,7 @@ def _members(state: Classes, depth: int) -> Ints:
 
 @compiled
 def _gain_work(state: Classes) -> float:
-    return len(_members(state, state.depth)) + 4.0 * state.count[state.depth] + 100.0
+    return len(_members(state, state.depth)) + 4.0 * state.count[state.depth] + 250.0
 
 
 @compiled
