@@ -12,10 +12,10 @@ import numpy as np
 
 from ...basics.arrays import Floats, Ints
 from ...native import Batch, Struct, compiled
-from ...native.simd import BLOCK, add_block, logarithm
-from ...native.vectors import dot
+from ...native.lanes import load, store
+from ...native.vectors import dot, logarithm
 
-CLUSTERS = BLOCK
+CLUSTERS = 16
 _MOST_STORED = 4_000_000
 _TINY = 1e-12
 _LOWEST = -12.0  # the least log-odds, so that a cluster can win a member back
@@ -70,11 +70,12 @@ def _tally(state: Clusters, share: Floats, members: Ints, batch: Batch, bins: in
     for cell in range(batch.count * bins * CLUSTERS):
         tally[cell] = 0.0
     for member in members:
-        weight, own, readings = float(state.weight[member]), share[member], state.readings[member]
-        add_block(state.mass, 0, weight, own, 0)
-        sharpness += weight * own[CLUSTERS]
+        own, readings = state.weight[member] * load(share[member], 0, CLUSTERS), state.readings[member]
+        store(state.mass, 0, load(state.mass, 0, CLUSTERS) + own)
+        sharpness += state.weight[member] * share[member, CLUSTERS]
         for place in range(len(pairs)):
-            add_block(tally, (place * bins + readings[pairs[place]]) * CLUSTERS, weight, own, 0)
+            cell = (place * bins + readings[pairs[place]]) * CLUSTERS
+            store(tally, cell, load(tally, cell, CLUSTERS) + own)
     return sharpness
 
 
@@ -108,14 +109,12 @@ def _exponential(power: float) -> float:
 @compiled
 def _reassign(state: Clusters, share: Floats, member: int, batch: Batch, bins: int) -> None:
     score, own, total, highest = state.score, share[member], 0.0, -np.inf
-    for cluster in range(CLUSTERS):
-        score[cluster] = 0.0
-    add_block(score, 0, 1.0 - state.evidence, state.log_mass, 0)
+    odds = (1.0 - state.evidence) * load(state.log_mass, 0, CLUSTERS)
     for place in state.support[: state.support_size]:
         pair = batch.pairs[place]
-        add_block(
-            score, 0, batch.point[pair], state.log_tally, (place * bins + state.readings[member, pair]) * CLUSTERS
-        )
+        cell = (place * bins + state.readings[member, pair]) * CLUSTERS
+        odds += batch.point[pair] * load(state.log_tally, cell, CLUSTERS)
+    store(score, 0, odds)
     for cluster in range(CLUSTERS):
         highest = max(highest, score[cluster])
     for cluster in range(CLUSTERS):
