@@ -13,6 +13,7 @@ ROOT = Path(__file__).parents[1]
 CUTS, CROSS = "tests/function/test_cuts.py", "tests/methods/test_cross_check.py"
 SEARCH, RELAXATIONS = "tests/methods/test_search.py -k survives", "tests/oracles/test_contract.py -k relaxations"
 
+SINGLE = "methods/search/single"
 JOINT, BOXES = "methods/search/joint", "tests/methods/test_joint.py -k survives"
 KERNEL_CUTS, VERDICTS = "tests/methods/test_kernel_cuts.py", "tests/core/test_verdicts.py"
 
@@ -68,6 +69,20 @@ MUTATIONS = {
         "without + rows.reduced[pair])",
         "without + rows.reduced[pair] - 1e-3)",
         SEARCH,
+    ),
+    "budgets too tight": (f"{SINGLE}/budgets.py", "total += highest", "total += 0.999 * highest", SEARCH),
+    "budgets drop too eagerly": (f"{SINGLE}/budgets.py", "reduced > cutoff", "reduced > cutoff + 1e-3", SEARCH),
+    "pass claims too much": (
+        "methods/search/aiming.py",
+        "min(self._proved, current.reached)",
+        "min(self._proved, current.reached - current.step)",
+        "tests/methods/test_aiming.py",
+    ),
+    "aim not forgotten": (
+        "methods/search/aiming.py",
+        "best.worth, best.discarded = known",
+        "best.discarded = known[1]",
+        "tests/methods/test_aiming.py",
     ),
     "small gains dropped": ("methods/search/single/bounds.py", "if gain > 0.0", "if gain > 0.02", SEARCH),
     "ceiling too low": (

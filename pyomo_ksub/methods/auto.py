@@ -16,6 +16,8 @@ from .heuristics.lazy_greedy import Greedy
 _MANY_PICKS = 25
 _MANY_HARD_ROWS = 12
 _FIRST_TURN = 1.0
+# The search's first solutions trail greedy's local search. With a longer limit, its own heuristics soon make that up.
+_SHORT_LIMIT, _LOCAL_SEARCH = 5.0, 0.5
 _FIRST_LOOK = 2.0  # seconds of search, for a solution, on a model that is likely to need a MIP solver
 _LOADING, _MEANWHILE = 3.0, 5.0
 
@@ -60,9 +62,16 @@ def _take_turns(run: Run) -> None:
 
 def _solve_one_block(run: Run) -> None:
     run.method, model = "search", as_selection(run)
-    Greedy(run, model).start()
-    if not run.is_closed:
-        (_take_turns if _has_hard_rows(run, model) or _is_long_and_compact(run) else _solve_by_search)(run)
+    (greedy := Greedy(run, model)).start()
+    if run.is_closed:
+        return
+    if _has_hard_rows(run, model) or _is_long_and_compact(run):
+        _take_turns(run)
+        return
+    if run.evaluators[0].batched and run.clock.remaining < _SHORT_LIMIT:
+        with run.clock.turn(_LOCAL_SEARCH):
+            greedy.improve()
+    _solve_by_search(run)
 
 
 def _solve_while_compiling(run: Run) -> bool:

@@ -1,4 +1,4 @@
-"""A few numbers side by side, as one value in compiled code. LLVM lowers it to whatever vectors the CPU has, or to none.
+"""A few numbers side by side, as one value in compiled code. LLVM lowers it to the vectors that the CPU has, if any.
 
 Loops over arrays leave the compiler guessing at lengths and overlaps. Lanes stay in registers, and take the arithmetic
 operators with lanes of the same kind or with a number. Offsets count items from the start of a contiguous array.

@@ -9,11 +9,12 @@ import pytest
 
 import pyomo_ksub as ks
 from pyomo_ksub.core.selection import as_selection
+from pyomo_ksub.methods import auto
 from pyomo_ksub.methods.search import frontier
 from pyomo_ksub.methods.search.single import annealing, explorer, root
 
 from ..rival import presolved
-from ..support import as_sets, budgeted, indicator, k_sets
+from ..support import as_sets, budgeted, correlated_readings, indicator, k_sets
 
 
 def disks(count, radius):
@@ -90,3 +91,13 @@ def test_footprints_of_the_wrong_shape_are_refused(monkeypatch):
     monkeypatch.setattr(ks.oracles.Coverage, "kernel", lambda *given: replace(kernel(*given), footprints=np.eye(3)))
     with pytest.raises(ks.OracleError, match="footprints must be a CSR matrix with 300 rows"):
         ks.solve(budgeted(disks(300, 0.13), 18), method="search")
+
+
+def test_under_a_short_limit_the_search_starts_from_greedys_solution(monkeypatch):
+    oracle, starts = ks.oracles.Entropy(correlated_readings(3, 80, 24, 2, noise=1.0)), []
+    solve_by_search = auto._solve_by_search
+    monkeypatch.setattr(auto, "_LOCAL_SEARCH", math.inf)
+    monkeypatch.setattr(auto, "_solve_by_search", lambda run: starts.append(run.best) or solve_by_search(run))
+    for limit in (4, None):
+        ks.solve(budgeted(oracle, 3), time_limit=limit)
+    assert starts[0] == ks.solve(budgeted(oracle, 3), method="greedy").objective > starts[1]

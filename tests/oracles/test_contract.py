@@ -167,13 +167,20 @@ def test_clusters_bound_every_selection_and_close_in_on_one(picks):
     assert probe.state.by_clusters and 0 <= min(slack) < 0.03
 
 
-def test_entropy_gains_in_light_and_heavy_classes():
-    oracle, _ = formulas.long_entropy(np.random.default_rng(0), 9, 1)
-    probe = Probe(oracle, np.arange(9))
-    for pick in range(7):
-        probe.call(protocol.ADD, pick)
-        expected = oracle.gains(np.arange(pick + 1), np.arange(pick + 1, 9))
-        assert probe.ask(protocol.GAINS, np.arange(pick + 1, 9))[1] == pytest.approx(expected, abs=1e-12)
+@pytest.mark.parametrize("bins", [2, 3, 4, 5])
+def test_entropy_gains_in_light_and_heavy_classes_as_the_sensors_in_play_change(bins):
+    generator, n = np.random.default_rng(bins), 80
+    distinct = generator.integers(bins, size=(300, n))
+    oracle = ks.oracles.Entropy(np.repeat(distinct, generator.choice([1, 1, 1, 1, 2, 15, 16, 40], 300), axis=0))
+    probe, order = Probe(oracle, np.arange(n)), generator.permutation(n)
+    for depth in range(9):
+        for size in (1, 5, 32, 33, 70, 20):
+            candidates = np.sort(generator.choice(order[depth:], size, replace=False))
+            expected = oracle.gains(order[:depth], candidates)
+            for _ in range(4):  # asking again moves their columns
+                assert probe.ask(protocol.GAINS, candidates)[1] == pytest.approx(expected, abs=1e-12)
+        probe.call(protocol.ADD, order[depth])
+    assert bins == 5 or (probe.state.tallies.column != np.arange(96)).any()
 
 
 def test_entropy_of_many_observations_and_bins():

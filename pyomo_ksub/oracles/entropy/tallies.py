@@ -94,7 +94,7 @@ def _look_up(state: Tallies, pending: Pending, gain: Floats) -> None:
 
 
 @compiled
-def _unpack(state: Tallies, run: Lanes, factor: int, has_begun: bool) -> None:
+def _unpack(state: Tallies, run: Lanes, factor: int, has_begun: bool | np.bool_) -> None:
     """Adds a run's tallies to the next heavy rows, one for each bin. Bin 0's row is charged with them all."""
     rows, first, packed = state.heavy.rows, state.heavy.count * _BANK, converted(run, np.uint16)
     rest = load(rows, first, _BANK) * int(has_begun)

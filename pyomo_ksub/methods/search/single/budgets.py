@@ -67,7 +67,7 @@ def _set_prices(budgets: Budgets, tree: Tree) -> float:
 @compiled
 def _drop_hopeless(budgets: Budgets, tree: Tree, rows: Rows, best: Best, bound: float) -> None:
     candidates, price, kept = candidates_of(tree), tree.price[tree.depth], np.uint32(0)
-    cutoff, discarded, counted, has_clash = best.cutoff, best.discarded, -1, False
+    cutoff, discarded, counted, has_clash = best.cutoff, best.discarded, np.int64(-1), False
     for pair in candidates:
         rows.reduced[pair] = reduced = net_gain(tree, pair) - price[budgets.row[pair]]
         stays, element = bound + reduced > cutoff, np.int64(rows.element[pair])

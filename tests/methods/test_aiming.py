@@ -1,0 +1,74 @@
+"""The passes that lower the bound beside the tree."""
+
+import math
+
+import numpy as np
+import pytest
+
+import pyomo_ksub as ks
+from pyomo_ksub.methods.search import aiming, driver, explorer, frontier
+
+from .. import formulas
+from ..rival import search_against
+from ..support import budgeted, correlated_readings
+
+
+@pytest.fixture
+def passes(monkeypatch):
+    """Makes passes run back to back from the start, in slices of a few steps. Lists the bounds that they prove."""
+    proved = []
+
+    def go_on(self, done):
+        proved.append((done.reached, frontier.Frontier.bound.fget(self)))
+        self._pass, self._due = None, 0.0
+
+    start = aiming.AimingFrontier.__init__
+    monkeypatch.setattr(aiming.AimingFrontier, "__init__", lambda self, *a: start(self, *a) or setattr(self, "_due", 0))
+    monkeypatch.setattr(aiming.AimingFrontier, "_plan_next", go_on)
+    monkeypatch.setattr(aiming, "_FIRST_STEP", 0.4)
+    monkeypatch.setattr(driver, "_LOCAL_SLICE", 0)
+    monkeypatch.setattr(explorer, "_MOST_STEPS", 16)
+    return proved
+
+
+@pytest.mark.parametrize("family", [formulas.entropy, formulas.coverage, formulas.facility_location])
+def test_an_optimum_barely_above_the_incumbent_survives_the_passes(family, passes):
+    for seed in range(6):
+        oracle, _ = family(np.random.default_rng(seed), 14, 1)
+        best = ks.solve(budgeted(oracle, 4), method="exhaustive").objective
+        passes.clear()
+        assert search_against(budgeted(oracle, 4), best - 1e-7) == pytest.approx(best, abs=1e-9)
+        assert all(bound >= best - 1e-7 for bound, _ in passes)
+
+
+@pytest.mark.parametrize("threads", [1, 2])
+def test_passes_get_ahead_of_the_tree_and_never_below_the_optimum(threads, passes):
+    oracle = ks.oracles.Entropy(correlated_readings(1, 60, 12, 2, noise=1.0))
+    best = ks.solve(budgeted(oracle, 2), method="exhaustive").objective
+    result = ks.solve(budgeted(oracle, 2), method="search", threads=threads)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(best))
+    assert min(state.bound for state in result.history) >= best - 1e-9
+    assert any(by_pass < by_tree for by_pass, by_tree in passes)
+
+
+class Clock:
+    def __init__(self, elapsed, limit):
+        self.elapsed, self.remaining = elapsed, limit - elapsed
+
+
+def planned(limit, gap):
+    """After a pass of 3 s that followed one of 1 s: when the next starts, and how far it steps."""
+    search = aiming.AimingFrontier(Clock(10, limit), [], explorer.Explorer, 0.05, lambda: 5 - gap, None)
+    search._last_seconds, search._due = 1.0, math.inf
+    search._plan_next(aiming.Pass(aim=5, step=0.1, started=7, open=None, reached=5))
+    return search._due, search._step
+
+
+def test_passes_wait_while_a_proof_is_in_reach_and_stop_when_none_would_finish():
+    assert planned(limit=100, gap=2) == (10, pytest.approx(0.1))
+    assert planned(limit=100, gap=0.2)[0] == pytest.approx(10 + 9)
+    assert planned(limit=14, gap=2)[0] == math.inf
+
+
+def test_without_a_time_limit_there_is_no_pass():
+    assert aiming.AimingFrontier(Clock(0, math.inf), [], explorer.Explorer, 0.05, lambda: 0, None)._due == math.inf
