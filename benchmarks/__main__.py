@@ -8,7 +8,20 @@ from importlib.metadata import version
 import pyomo_ksub as ks
 from pyomo_ksub.parallel.pool import usable_cores
 
-from . import applications, cluster, general, hard, outside, own_function, peers, readers, rule, scaling, sensors
+from . import (
+    applications,
+    cluster,
+    families,
+    general,
+    hard,
+    outside,
+    own_function,
+    peers,
+    readers,
+    rule,
+    scaling,
+    sensors,
+)
 from .common import RESULTS, SHARED
 
 SUITES = {
@@ -22,6 +35,9 @@ SUITES = {
     "rule": rule.run,
     "general": general.run,
     "hard": hard.run,
+    "first-release": families.first_release,
+    "p-medians": families.p_medians,
+    "cities": families.cities,
     "peers": peers.greedy_libraries,
     "exact-peers": peers.exact_libraries,
     "own-function": own_function.run,

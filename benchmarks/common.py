@@ -3,6 +3,7 @@
 import multiprocessing
 import os
 import resource
+import runpy
 import sys
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
@@ -19,6 +20,11 @@ from pyomo_ksub.native.kernel import link
 RESULTS = Path(__file__).parent / "results"
 _FOLDER = Path(os.environ.get("KSUB_SHARED", Path(__file__).parents[2] / "shared"))
 SHARED = _FOLDER if (_FOLDER / "bench").is_dir() else None
+
+
+def public_instances() -> dict[str, Any]:
+    """The functions that build them, by name."""
+    return runpy.run_path(str(SHARED / "bench/public.py"))
 
 
 def per_type(oracle: ks.Oracle, budget: int) -> pyo.ConcreteModel:

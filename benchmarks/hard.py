@@ -1,7 +1,6 @@
 """Public data that is harder than the Intel lab's. Without the shared folder, simulated stand-ins."""
 
 import argparse
-import runpy
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -10,7 +9,7 @@ import numpy as np
 
 import pyomo_ksub as ks
 
-from .common import SHARED, bar, compile_for, outcome, per_type, require, sensor_codes, solve, table
+from .common import SHARED, bar, compile_for, outcome, per_type, public_instances, require, sensor_codes, solve, table
 
 PUBLIC = {
     "air:35,2,1388,3": "Beijing air, 35 stations, 1,388 hours, 2 × 3 sensors",
@@ -39,7 +38,7 @@ def _simulated() -> dict[str, Callable[[], tuple[Any, None]]]:
 
 
 def run(args: argparse.Namespace) -> str:
-    build = SHARED and runpy.run_path(str(SHARED / "bench/public.py"))["build"]
+    build = SHARED and public_instances()["build"]
     cases = {title: partial(build, name) for name, title in PUBLIC.items()} if build else _simulated()
     rows = []
     for title, make in bar(cases.items(), "hard"):

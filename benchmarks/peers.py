@@ -1,7 +1,6 @@
 """Other libraries beside us, in one run. They come with the extra `peers`."""
 
 import argparse
-import runpy
 import time
 from collections.abc import Callable
 from typing import Any
@@ -12,7 +11,7 @@ import pyomo.environ as pyo
 
 import pyomo_ksub as ks
 
-from .common import SHARED, bar, compile_for, per_type, require, solve, table
+from .common import SHARED, bar, compile_for, per_type, public_instances, require, solve, table
 
 _PICKS = 100
 _SKIPPED = 'skipped: {}. Install the peers with: pip install -e ".[peers]"'
@@ -98,7 +97,7 @@ def _location_problems() -> list[tuple[str, Callable[[np.ndarray, int], float], 
             ("simulated p-median", _by_spopt, distance, 10),
             ("simulated harm", _by_chama, distance.clip(max=0.3), 10),
         ]
-    public = runpy.run_path(str(SHARED / "bench/public.py"))
+    public = public_instances()
     medians = [(f"p-median {number}", _by_spopt, *public["distances"](number)) for number in (1, 6, 10)]
     waters = [("ec", 5), ("hourly_ec", 20)]
     return medians + [
