@@ -55,6 +55,7 @@ class Improver:
 
     patience: int  # after so many failures in a row, it waits for one more of the tree's tasks between its turns
     is_sequential: bool  # each turn carries the last one on
+    turn: float = 1.0  # its length, as a share of the longest slice
 
 
 @dataclass(kw_only=True)

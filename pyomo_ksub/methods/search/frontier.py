@@ -139,7 +139,8 @@ class Frontier:
         self._next_turn[improver] = self._taken + 1 + wait
         if improver.is_sequential:
             self._busy.add(improver)
-        return Improvement(self._kind, improver, solution, self._best(), self.longest_slice, self._taken)
+        seconds = improver.turn * self.longest_slice
+        return Improvement(self._kind, improver, solution, self._best(), seconds, self._taken)
 
     def take(self) -> Slice | Improvement | None:
         if not self:

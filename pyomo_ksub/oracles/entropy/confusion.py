@@ -8,6 +8,7 @@ it is chosen, and `1 - sum of their x` bounds that from below. Together this is 
 docs/mathematics.md has the derivation.
 """
 
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -19,7 +20,7 @@ from ...native.compiler import lowest_bit
 # Links kept for each observation. Distant ones are separated by almost any selection, and a long table
 # keeps fewer so that a node's cost grows no faster than the table.
 _FEWEST_NEIGHBOURS, _MOST_NEIGHBOURS, _USUAL_LINKS = 12, 48, 14_000
-_MOST_COMPARISONS = 3e8
+_MOST_COMPARISONS, _DISTANCES_AT_ONCE = 3e8, 15_000
 _MOST_STORED = 4_000_000
 _MOST_ENTRIES = 1_000_000
 _WELL_SEPARATED = 1.2
@@ -261,6 +262,14 @@ def _bit_planes(readings: Ints) -> Ints:
     return np.ascontiguousarray(packed).view(np.uint64)
 
 
+def _distances(by_word: Ints, rows: Ints) -> Ints:
+    """How many pairs separate these observations from each. Word by word, since numpy is slow along short axes."""
+    distance = np.zeros((len(rows), by_word.shape[2]), np.int32)
+    for planes in by_word:
+        distance += np.bitwise_count(reduce(np.bitwise_or, (plane[rows, None] ^ plane for plane in planes)))
+    return distance
+
+
 def find_links(readings: Ints, depth: int) -> Links:
     """Link each observation to its nearest. Leaving a link out weakens the bound and keeps it valid."""
     distinct, words = len(readings), -(-readings.shape[1] // 64)
@@ -270,10 +279,9 @@ def find_links(readings: Ints, depth: int) -> Links:
     if neighbours < 1 or distinct * planes.size > _MOST_COMPARISONS:
         return NO_LINKS
     keys = []
-    for rows in np.array_split(np.arange(distinct), min(1 + distinct * planes.size // 1_000_000, distinct)):
-        differences = np.bitwise_or.reduce(planes[:, rows, None] ^ planes[:, None])
-        distance = np.bitwise_count(differences).sum(axis=2)
-        nearest = np.argpartition(distance, neighbours, axis=1)[:, : neighbours + 1]
+    by_word = np.ascontiguousarray(planes.transpose(2, 0, 1))
+    for rows in np.array_split(np.arange(distinct), min(1 + distinct**2 // _DISTANCES_AT_ONCE, distinct)):
+        nearest = np.argpartition(_distances(by_word, rows), neighbours, axis=1)[:, : neighbours + 1]
         keys.append(np.minimum(rows[:, None], nearest) * distinct + np.maximum(rows[:, None], nearest))
     ends = np.column_stack(np.divmod(np.unique(np.concatenate(keys)), distinct))
     ends = ends[ends[:, 0] != ends[:, 1]]

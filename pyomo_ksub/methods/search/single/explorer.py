@@ -27,7 +27,7 @@ _WORTH_PACKING = 10_000  # candidates
 
 NEAR = Improver(patience=15, is_sequential=False)
 ANNEALING = Improver(patience=150, is_sequential=True)  # a run finds nothing until it has cooled
-SHORT_ANNEALING = Improver(patience=1, is_sequential=True)
+SHORT_ANNEALING = Improver(patience=1, is_sequential=True, turn=0.4)
 _LONG = 10  # picks
 
 
