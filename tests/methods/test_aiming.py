@@ -72,3 +72,18 @@ def test_passes_wait_while_a_proof_is_in_reach_and_stop_when_none_would_finish()
 
 def test_without_a_time_limit_there_is_no_pass():
     assert aiming.AimingFrontier(Clock(0, math.inf), [], explorer.Explorer, 0.05, lambda: 0, None)._due == math.inf
+
+
+@pytest.mark.parametrize("is_lost", [False, True])
+def test_a_pass_proves_nothing_of_a_subtree_that_was_lost_before_it(is_lost, monkeypatch):
+    monkeypatch.setattr(frontier, "MOST_ATTEMPTS", 1)
+    monkeypatch.setattr(explorer.Subtree, "bytes", 1)
+    roots, nothing = [explorer.Subtree(10.0, 0), explorer.Subtree(9.9, 0)], explorer.Findings(None, -math.inf, 0, 0)
+    search = aiming.AimingFrontier(Clock(0, 100), roots, explorer.Explorer, 0.05, lambda: 0.0, lambda *_: None)
+    if is_lost:
+        search.lose(search.take(), OSError())
+    search._start_pass()
+    while search._pass is not None:
+        task = search._pass.open.take()
+        search.deliver(task, ([explorer.Subtree(task.best, 0)], nothing))
+    assert search.bound == (10 if is_lost else 9.5)

@@ -44,7 +44,7 @@ class Pass:
     step: float  # how far below the last aim
     started: float
     open: Frontier
-    reached: float  # the aim, or the highest bound of anything that the pass has given up
+    reached: float  # the aim, or the highest bound of anything that was lost or that the pass gave up
 
 
 class AimingFrontier(Frontier):
@@ -68,7 +68,7 @@ class AimingFrontier(Frontier):
                 subtrees, self._kind, self.longest_slice, lambda: max(aim, self._best()), lambda *_: None
             )
             inner.workers = self.workers
-            self._pass = Pass(aim, step, self._clock.elapsed, inner, aim)
+            self._pass = Pass(aim, step, self._clock.elapsed, inner, max(aim, self._lost))
 
     def _plan_next(self, done: Pass) -> None:
         """Aim by how the time has grown, so that the last pass ends just within the limit."""
