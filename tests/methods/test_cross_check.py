@@ -32,6 +32,10 @@ def test_tiny_costs_count_where_a_constant_function_caps_the_worst_of_large_ones
     awkward.check(12354, cross_check.WAYS)
 
 
+def test_a_long_cycle_of_cuts_that_cut_nothing_off_ends():
+    awkward.check(14043, [{"method": "dcg", "solver": "scip", "time_limit": 100}])
+
+
 def test_a_function_far_above_the_worst_does_not_widen_the_gap():
     awkward.check(17878, cross_check.WAYS)
 

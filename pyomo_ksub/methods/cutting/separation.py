@@ -1,6 +1,6 @@
 """Judging a MIP solver's points against the oracles: cuts for the solver, solutions for the run."""
 
-from collections import deque
+from collections import Counter, deque
 from typing import Any
 
 import numpy as np
@@ -78,7 +78,7 @@ class Separator:
         self.separates_fractional = bool(self._fractional) or (
             run.settings.strengthen and run.problem.has_own_structure
         )
-        self._recently_cut: deque[bytes] = deque(maxlen=20)
+        self._times_cut: Counter[int] = Counter()  # by a selection's hash; never cleared, so that no cycle is endless
         self.recent_rows: deque[Row] = deque(maxlen=max(_REMEMBERED_ENTRIES // len(run.problem.is_x), 10))
         self._settled = 0
         self.has_excluded_solutions = False  # feasible ones, which the solver then no longer sees
@@ -128,16 +128,16 @@ class Separator:
             return [self._exclusion(np.round(values[: len(run.problem.is_x)]), run.problem.is_x)]
         excess, key = (
             values[: len(point)] - formulation.scaled(point),
-            np.flatnonzero(point * run.problem.is_x).tobytes(),
+            hash(np.flatnonzero(point * run.problem.is_x).tobytes()),
         )
         violated = [part for part in self._parts if excess[part[0].eta] > _VIOLATION]
         if adding or not violated or run.problem.is_one_block:
             self._offer(point, keep_integers=True)
         # A solver's tolerance may leave a cut that it has violated, and then sending it again is of no use.
-        if violated and self._recently_cut.count(key) <= _MOST_REPEATS:
+        if violated and self._times_cut[key] <= _MOST_REPEATS:
             if not adding:
                 return [self._exclusion(point, run.problem.is_x)]
-            self._recently_cut.append(key)
+            self._times_cut[key] += 1
             return [self._cut_row(*part, point) for part in violated]
         claimed = formulation.worth(float(formulation.model.objective[: len(values)] @ values))
         if run.solution is not None and claimed <= run.best + 0.6 * run.gap.allowed(run.best):
