@@ -1,7 +1,9 @@
 """The protocol between the search and an oracle's compiled state."""
 
+import ctypes
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -82,3 +84,16 @@ def link(kernel: Kernel, state: Struct) -> Ints:
     ]
     code = [machine_code(function, signature).address if function else 0 for function, signature in functions]
     return np.array([address_of(state), *code], dtype=np.int64)
+
+
+def relaxation_of(
+    focus: Any, relax: Any, state: Struct, batch: Batch
+) -> tuple[Callable[[], None], Callable[[], float]]:
+    """A kernel's `focus` and `relax` on these two, to be called from Python. The caller keeps both alive."""
+
+    def callable_of(function: Any, result: Any, c_result: Any) -> Any:
+        code = machine_code(function, result(type_of(state), type_of(batch)))
+        prototype = ctypes.CFUNCTYPE(c_result, ctypes.c_void_p, ctypes.c_void_p)
+        return partial(prototype(code.address), address_of(state), address_of(batch))
+
+    return callable_of(focus, types.void, None), callable_of(relax, types.float64, ctypes.c_double)

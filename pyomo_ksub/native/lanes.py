@@ -63,15 +63,50 @@ def store(typing_context: Any, array: Any, at: Any, lanes: Any) -> Any:
 
 @intrinsic
 def converted(typing_context: Any, lanes: Any, item: Any) -> Any:
-    """To a type that is no narrower, such as `np.uint16`. Whole numbers must not be negative."""
+    """To a type that is no narrower, such as `np.uint16`. Whole numbers must not be negative, and fractions are cut."""
     kind = LanesType(item.instance_type, lanes.count)
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        whole = builder.uitofp if isinstance(kind.item, types.Float) else builder.zext
-        widen = builder.fpext if isinstance(lanes.item, types.Float) else whole
-        return values[0] if kind == lanes else widen(values[0], context.get_value_type(kind))
+        to_whole, to_float = (builder.zext, builder.fptosi), (builder.sitofp, builder.fpext)
+        convert = (to_whole, to_float)[isinstance(kind.item, types.Float)][isinstance(lanes.item, types.Float)]
+        return values[0] if kind == lanes else convert(values[0], context.get_value_type(kind))
 
     return kind(lanes, item), generate
+
+
+@intrinsic
+def reinterpreted(typing_context: Any, lanes: Any, item: Any) -> Any:
+    """The same bits as another type of the same width."""
+    kind = LanesType(item.instance_type, lanes.count)
+    return kind(lanes, item), lambda context, builder, _, values: builder.bitcast(
+        values[0], context.get_value_type(kind)
+    )
+
+
+@intrinsic
+def total_of(typing_context: Any, lanes: Any) -> Any:
+    """The sum of a power of two of floats."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        rest, count = values[0], lanes.count
+        while count := count // 2:
+            halves = (ir.VectorType(_INDEX, count)(list(range(at, at + count))) for at in (0, count))
+            rest = builder.fadd(*(builder.shuffle_vector(rest, rest, half) for half in halves))
+        return builder.extract_element(rest, _INDEX(0))
+
+    return lanes.item(lanes), generate
+
+
+@intrinsic
+def clipped(typing_context: Any, lanes: Any, least: Any, most: Any) -> Any:
+    """Signed whole numbers, brought within two numbers."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        low, high = (_as_lanes(context, builder, values[at], signature.args[at], lanes) for at in (1, 2))
+        raised = builder.select(builder.icmp_signed(">", values[0], low), values[0], low)
+        return builder.select(builder.icmp_signed("<", raised, high), raised, high)
+
+    return lanes(lanes, least, most), generate
 
 
 def _define(functions: list[Any], on_whole: Any, on_floats: Any) -> None:
@@ -98,4 +133,5 @@ _define([operator.add, operator.iadd], ir.IRBuilder.add, _fused(ir.IRBuilder.fad
 _define([operator.sub, operator.isub], ir.IRBuilder.sub, _fused(ir.IRBuilder.fsub))
 _define([operator.mul, operator.imul], ir.IRBuilder.mul, _fused(ir.IRBuilder.fmul))
 _define([operator.and_], ir.IRBuilder.and_, None)
+_define([operator.lshift], ir.IRBuilder.shl, None)
 _define([operator.rshift], ir.IRBuilder.lshr, None)

@@ -1,17 +1,15 @@
 """Loops and arithmetic that allocate nothing, unlike numpy's, and that the compiler vectorizes."""
 
-from typing import Any
-
 import numpy as np
-from llvmlite import ir
-from numba.core import types
-from numba.extending import intrinsic
 
 from ..basics.arrays import Floats, Ints
 from .compiler import compiled
+from .lanes import Lanes, converted, reinterpreted
 
-_DOUBLE, _WORD = ir.DoubleType(), ir.IntType(64)
-_ROOT_OF_HALF = 0x3FE6A09E667F3BCD  # its bits
+_FRACTION_BITS, _ONE = 23, 0x3F800000  # of a float32
+_MEAN_EXCESS = 480_000  # of 1 + f over 2^f, in the last place
+_POWER_BITS = 16
+POWER_UNIT, LOG2_ERROR = 2.0**-_POWER_BITS, 2.5e-5
 
 
 @compiled
@@ -34,23 +32,16 @@ def scatter(values: Floats, places: Ints, saved: Floats) -> None:
         values[places[place]] = saved[place]
 
 
-@intrinsic
-def _bits_of(typing_context: Any, number: Any) -> Any:
-    return types.int64(types.float64), lambda context, builder, signature, values: builder.bitcast(values[0], _WORD)
-
-
-@intrinsic
-def _number_of(typing_context: Any, bits: Any) -> Any:
-    return types.float64(types.int64), lambda context, builder, signature, values: builder.bitcast(values[0], _DOUBLE)
+@compiled
+def log2(numbers: Lanes) -> Lanes:
+    """Of float32 lanes from 2^-30 to 2^31, to within `LOG2_ERROR`. That of zero is finite."""
+    bits = reinterpreted(numbers, np.int32)
+    part = reinterpreted((bits & (2**_FRACTION_BITS - 1)) + _ONE, np.float32) - 1.0
+    series = (((0.0430049578 * part - 0.187488605) * part + 0.409470299) * part - 0.706486449) * part + 1.44149241
+    return series * part + (converted(bits >> _FRACTION_BITS, np.float32) - 126.9999847)
 
 
 @compiled
-def logarithm(number: float) -> float:
-    """Of a positive normal number, to 15 digits. Unlike the library's, it vectorizes."""
-    bits = _bits_of(number)
-    power = (bits - _ROOT_OF_HALF) >> 52
-    near_one = _number_of(bits - (power << 52))
-    small, series = (near_one - 1.0) / (near_one + 1.0), 0.0
-    for odd in range(19, 0, -2):
-        series = series * (small * small) + 2.0 / odd
-    return np.int32(power) * 0.6931471805599453 + small * series
+def rough_exp2(powers: Lanes) -> Lanes:
+    """To within 4%. The powers are int32 lanes that count in `POWER_UNIT`s, between -120 and 120."""
+    return reinterpreted((powers << _FRACTION_BITS - _POWER_BITS) + (_ONE - _MEAN_EXCESS), np.float32)

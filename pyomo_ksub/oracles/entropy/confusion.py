@@ -40,7 +40,6 @@ class Confusion(Struct):
     separators: Ints
     weight: Ints
     logs: Floats
-    ceiling: float
 
     # By depth: the links that are still confused, and the two shares of each.
     links: Ints
@@ -233,7 +232,7 @@ def _update_shares(state: Confusion, owner: int, shares: Floats) -> None:
 
 @compiled
 def relax(state: Confusion, depth: int, batch: Batch) -> float:
-    """Writes slopes, and returns the constant, of a linear upper bound on the entropy."""
+    """Writes slopes, and returns how far the constant is below the entropy of all sensors."""
     for term in range(state.terms):
         shortfall = 1.0
         for entry in range(state.term_start[term], state.term_start[term + 1]):
@@ -244,14 +243,14 @@ def relax(state: Confusion, depth: int, batch: Batch) -> float:
             _update_shares(state, owner, state.shares[depth])
     for pair in batch.pairs[: batch.count]:
         batch.out[pair] = 0.0
-    constant = state.ceiling
+    saving = 0.0
     for term in range(state.terms):
         multiplier = state.multiplier[term]
         if multiplier > 0.0:
-            constant -= multiplier
+            saving += multiplier
             for entry in range(state.term_start[term], state.term_start[term + 1]):
                 batch.out[state.term_pairs[entry]] += multiplier
-    return constant
+    return saving
 
 
 def _bit_planes(readings: Ints) -> Ints:
@@ -297,7 +296,6 @@ def new_confusion(links: Links, weight: Ints, depth: int) -> Confusion:
         separators=links.separators,
         weight=weight,
         logs=np.log(np.maximum(np.arange(total + 1), 1)),
-        ceiling=-float(weight / total @ np.log(weight / total)),
         links=np.zeros((depth + 1, count), np.uint32),
         link_count=np.full(depth + 1, count),
         shares=np.zeros((depth + 1, 2 * count)),
