@@ -2,8 +2,10 @@
 
 import ctypes
 import functools
+import gc
 import types as python_types
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any, TypeVar
 
 import numba
@@ -20,6 +22,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Sums may be reordered, which lets them vectorize. Infinities keep their meaning.
 _OPTIONS = {"error_model": "numpy", "fastmath": {"reassoc", "contract", "nsz"}}
+_OBJECTS_PER_COLLECTION = 200_000
 _made: dict[tuple[Any, Any], Any] = {}  # kept for good, since running searches hold the addresses
 
 
@@ -29,13 +32,24 @@ def compiled(function: Function) -> Function:
     return numba.njit(function, **lean, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)
 
 
+@contextmanager
+def _collecting_rarely() -> Iterator[None]:
+    """numba makes millions of objects that live on, and looking for garbage among them takes a sixth of its time."""
+    usual = gc.get_threshold()
+    gc.set_threshold(usual[0] and _OBJECTS_PER_COLLECTION)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*usual)
+
+
 def machine_code(function: Any, signature: Any) -> Any:
     """The C function for `function`, with the values that its globals have now."""
     source = getattr(function, "py_func", function)
     is_ours = is_own_code(source)
     key = (source, signature) if is_ours else (fingerprint(source), signature)
     if key not in _made:
-        with forking.held_back():
+        with forking.held_back(), _collecting_rarely():
             if key not in _made:
                 _made[key] = _compile_ours(source, signature) if is_ours else _compile_users(source, signature)
     return _made[key]

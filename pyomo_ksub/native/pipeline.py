@@ -12,6 +12,19 @@ from numba.core import codegen
 from numba.core.compiler import Compiler
 
 _IS_TESTED = (0, 61) <= numba.version_info.short <= (0, 68)
+# These serve parts of Python that our helpers do not use, or work that LLVM does anyway.
+_NEEDLESS_PASSES = {
+    "WithLifting",
+    "InlineClosureLikes",
+    "RewriteDynamicRaises",
+    "MakeFunctionToJitFunction",
+    "InlineInlinables",
+    "FindLiterallyCalls",
+    "LiteralUnroll",
+    "LiteralPropagationSubPipelinePass",
+    "InlineOverloads",
+    "NopythonRewrites",
+}
 
 
 class _NoEnvironment:
@@ -46,6 +59,9 @@ class _LinkedOnly(codegen.JITCodeLibrary):
 
 class HelperCompiler(Compiler):
     def define_pipelines(self) -> Any:
+        pipelines = super().define_pipelines()
         if _IS_TESTED:
             self.state.library = _LinkedOnly(self.state.targetctx.codegen(), self.state.func_id.func_qualname)
-        return super().define_pipelines()
+            for pipeline in pipelines:
+                pipeline.passes[:] = [step for step in pipeline.passes if step[0].__name__ not in _NEEDLESS_PASSES]
+        return pipelines
