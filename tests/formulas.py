@@ -1,6 +1,5 @@
 """Each built-in oracle on seeded random data, beside a plain formula for it."""
 
-import functools
 import itertools
 import math
 from collections import Counter
@@ -124,14 +123,6 @@ def _weighed(make):
 
     weighed.__name__ = f"weighed_{make.__name__}"
     return weighed
-
-
-def long_entropy(generator, n, k):
-    """Long enough for the clusters, and for classes too heavy to tally in one word."""
-    readings = correlated_readings(generator, 2000, n, k, 4, noise=1.5)
-    return oracles.Entropy(readings), functools.cache(
-        lambda sets: plain_entropy([readings[:, i, q].tolist() for i, q in picks(sets)])
-    )
 
 
 def _amounts(generator, n, k, as_sparse):

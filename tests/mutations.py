@@ -13,6 +13,7 @@ ROOT = Path(__file__).parents[1]
 CUTS, CROSS = "tests/function/test_cuts.py", "tests/methods/test_cross_check.py"
 SEARCH, RELAXATIONS = "tests/methods/test_search.py -k survives", "tests/oracles/test_contract.py -k relaxations"
 
+CLUSTERS = "tests/oracles/test_entropy.py -k clusters"
 SINGLE = "methods/search/single"
 JOINT, BOXES = "methods/search/joint", "tests/methods/test_joint.py -k survives"
 KERNEL_CUTS, VERDICTS = "tests/methods/test_kernel_cuts.py", "tests/core/test_verdicts.py"
@@ -125,12 +126,9 @@ MUTATIONS = {
         VERDICTS,
     ),
     "entropy too tight": ("oracles/entropy/confusion.py", "scale = mass /", "scale = 1.001 * mass /", RELAXATIONS),
-    "clusters too tight": (
-        "oracles/entropy/clusters.py",
-        "return information /",
-        "return 0.9 * information /",
-        "tests/oracles/test_contract.py -k clusters",
-    ),
+    "clusters too tight": ("oracles/entropy/clusters.py", "* (saving - 2", "* (1.03 * saving - 2", CLUSTERS),
+    "clusters dealt too much": ("oracles/entropy/clusters.py", "min(_ALMOST * state", "min(1.1 * state", CLUSTERS),
+    "clusters stay dead": ("oracles/entropy/clusters.py", "< state.least_mass", "< 0", CLUSTERS),
     "factorization too tight": (
         "oracles/gaussian/factorization.py",
         "    return constant",

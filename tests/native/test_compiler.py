@@ -1,9 +1,11 @@
+import gc
 import os
 import threading
 import time
 
 import numpy as np
 import pytest
+from numba import TypingError
 
 import pyomo_ksub as ks
 from pyomo_ksub.core.run import Clock, OutOfTime
@@ -37,6 +39,13 @@ def test_a_users_code_sees_the_globals_of_now_and_leaves_no_cache(monkeypatch):
     assert bind(worth_of, box)(0) == 6
     cache = os.path.join(os.path.dirname(__file__), "__pycache__")
     assert not os.path.isdir(cache) or not [name for name in os.listdir(cache) if name.endswith(".nbi")]
+
+
+def test_compiling_leaves_the_garbage_collector_as_it_was_even_after_a_failure():
+    usual = gc.get_threshold()
+    with pytest.raises(TypingError):
+        bind(lambda box, pair: box.missing, Box())
+    assert gc.get_threshold() == usual
 
 
 def test_a_kernel_sees_the_closure_of_now():

@@ -1,7 +1,5 @@
 """The contract that every built-in oracle keeps."""
 
-import ctypes
-import itertools
 import pickle
 import re
 
@@ -13,28 +11,10 @@ from scipy import optimize, sparse
 import pyomo_ksub as ks
 from pyomo_ksub import oracles
 from pyomo_ksub.native import kernel as protocol
-from pyomo_ksub.native.struct import address_of
 
 from .. import formulas
 from ..support import EXACT, Function, as_sets, budgeted, each_of, indicator, k_sets
-
-
-class Probe:
-    """Calls a kernel's compiled functions from Python."""
-
-    def __init__(self, oracle, pairs, depth=None):
-        kernel = oracle.kernel(pairs, depth or len(pairs))
-        self.state, self.batch = kernel.new_state(), protocol.new_batch(len(pairs))
-        self.addresses = protocol.link(kernel, self.state).tolist()
-
-    def call(self, function, argument, returns=None):
-        prototype = ctypes.CFUNCTYPE(returns, ctypes.c_void_p, ctypes.c_void_p)
-        return prototype(self.addresses[function])(self.addresses[protocol.STATE], int(argument))
-
-    def ask(self, function, candidates):
-        self.batch.pairs[: len(candidates)], self.batch.count = candidates, len(candidates)
-        returns = ctypes.c_double if function == protocol.RELAX else None
-        return self.call(function, address_of(self.batch), returns), self.batch.out[candidates]
+from .probe import Probe
 
 
 def unused(chosen, n, k):
@@ -147,48 +127,6 @@ def test_compact_models_equal_the_function(family):
         x = indicator(sets, 3).ravel()
         best = -optimize.linprog(-model.weights, model.on_y, model.on_x @ x + model.limit, bounds=(0, 1)).fun
         assert model.linear @ x + best == pytest.approx(formula(sets) - empty)
-
-
-@pytest.mark.parametrize("picks", [[], [0], [3, 1]])
-def test_clusters_bound_every_selection_and_close_in_on_one(picks):
-    oracle, formula = formulas.long_entropy(np.random.default_rng(0), 7, 1)
-    probe, candidates = Probe(oracle, np.arange(7)), np.setdiff1d(range(7), picks)
-    probe.state.choice[0] = 2
-    for pick in picks:
-        probe.call(protocol.ADD, pick)
-    points = np.array(list(itertools.product([0, 1], repeat=len(candidates))))
-    growth = np.array([formula(as_sets([*picks, *candidates[x > 0]], 1)) for x in points]) - formula(as_sets(picks, 1))
-    probe.batch.point[candidates[:3]] = 1
-    probe.ask(protocol.FOCUS, candidates)
-    slack = [
-        (constant + points @ slopes - growth).min()
-        for constant, slopes in (probe.ask(protocol.RELAX, candidates) for _ in range(150))
-    ]
-    assert probe.state.by_clusters and 0 <= min(slack) < 0.03
-
-
-@pytest.mark.parametrize("bins", [2, 3, 4, 5])
-def test_entropy_gains_in_light_and_heavy_classes_as_the_sensors_in_play_change(bins):
-    generator, n = np.random.default_rng(bins), 80
-    distinct = generator.integers(bins, size=(300, n))
-    oracle = ks.oracles.Entropy(np.repeat(distinct, generator.choice([1, 1, 1, 1, 2, 15, 16, 40], 300), axis=0))
-    probe, order = Probe(oracle, np.arange(n)), generator.permutation(n)
-    for depth in range(9):
-        for size in (1, 5, 32, 33, 70, 20):
-            candidates = np.sort(generator.choice(order[depth:], size, replace=False))
-            expected = oracle.gains(order[:depth], candidates)
-            for _ in range(4):  # asking again moves their columns
-                assert probe.ask(protocol.GAINS, candidates)[1] == pytest.approx(expected, abs=1e-12)
-        probe.call(protocol.ADD, order[depth])
-    assert bins == 5 or (probe.state.tallies.column != np.arange(96)).any()
-
-
-def test_entropy_of_many_observations_and_bins():
-    readings = np.random.default_rng(0).integers(300, size=(70_000, 4)) // [1, 100, 30, 150]
-    best = max(
-        formulas.plain_entropy(readings[:, pair].T.tolist()) for pair in map(list, itertools.combinations(range(4), 2))
-    )
-    assert ks.solve(budgeted(oracles.Entropy(readings), 2)).objective == pytest.approx(best)
 
 
 def test_feature_score_is_wrong_if_taken_as_monotone_and_we_do_not_take_it_so():
