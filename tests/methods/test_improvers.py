@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from itertools import combinations
 
 import numpy as np
 import pyomo.environ as pyo
@@ -75,15 +76,47 @@ def test_the_walk_keeps_any_rows_and_fixed_picks_and_meets_the_optimum(seed, has
     assert np.diff(seen).min() > -1e-9 and seen[-1] == max(worth.values())
 
 
+@pytest.mark.parametrize("seed", range(6))
+def test_a_crossing_finds_the_best_selection_among_its_parents_picks(seed):
+    generator, n, k = np.random.default_rng(seed), 30, 2
+    oracle = ks.oracles.Coverage(generator.random((90, n, k)) < 0.1, generator.uniform(0.5, 2, 90))
+    m = budgeted(oracle, 2)
+    m.f.x[0, 0].fix(1)
+    plan = search_at_root(m).plan
+    crossing, pool = plan.built["crossing"], set()
+    for earned in range(3):
+        pairs = k * generator.choice(np.arange(1, n), 3, replace=False) + [0, 1, 1]
+        crossing.start(annealing.Run(np.searchsorted(plan.pairs, np.sort(pairs)), earned, 60.0), np.array([0]))
+        pool |= set(pairs.tolist())
+    children = [[0, *picks] for picks in combinations(pool, 3) if sum(pair % k for pair in picks) == 2]
+    best = max(oracle(as_sets(child, k)) for child in children if len({pair // k for pair in child}) == 4)
+
+    child = crossing.carry_on(-math.inf, 30.0).tolist()
+    assert 0 in child and set(child) <= pool | {0} and oracle(as_sets(child, k)) == pytest.approx(best)
+    assert not crossing.is_running
+
+
+def test_a_run_of_annealing_that_ends_is_crossed(monkeypatch):
+    monkeypatch.setattr(annealing, "_WITH_FOOTPRINTS", replace(annealing._WITH_FOOTPRINTS, first_sweeps=20))
+    search = search_at_root(budgeted(disks(300, 0.12), 15))
+    poor, crossing = search.run.point([np.arange(15)]), search.plan.built["crossing"]
+    search.explorer.improve(explorer.ANNEALING, poor[:-1], seconds=0.3, seed=0)
+    assert crossing.is_running
+    search.explorer.improve(explorer.ANNEALING, poor[:-1], seconds=0.3, seed=0)
+    assert not crossing.is_running and search.explorer.report().discarded == -math.inf
+
+
+@pytest.mark.parametrize("improver", [explorer.NEAR, explorer.ANNEALING], ids=["near", "annealing"])
 @pytest.mark.parametrize("threads", [1, 2])
-def test_they_leave_the_optimum_as_it_is(threads, monkeypatch):
+def test_they_leave_the_optimum_as_it_is(threads, improver, monkeypatch):
     expected, turns = ks.solve(budgeted(disks(300, 0.13), 18), method="search"), set()
     work = frontier.Improvement.work
+    monkeypatch.setattr(annealing, "_MOST_ENTRIES", 0 if improver == explorer.NEAR else math.inf)
     monkeypatch.setattr(frontier, "_IMPROVE_AFTER", 0)
     monkeypatch.setattr(frontier.Improvement, "work", lambda task, by: turns.add(task.improver) or work(task, by))
     result = ks.solve(budgeted(disks(300, 0.13), 18), method="search", threads=threads)
     assert (result.status, result.objective) == ("optimal", expected.objective)
-    assert turns == {explorer.NEAR, explorer.ANNEALING}
+    assert turns == {improver}
 
 
 def test_footprints_of_the_wrong_shape_are_refused(monkeypatch):

@@ -2,7 +2,7 @@
 
 A search that pretends to know a solution worth some aim ends far sooner, and proves that nothing exceeds that aim. So
 passes with ever lower aims run beside the tree, each on the subtrees that are open when it starts. They do nothing for
-the proof, and get little time until their growing cost shows that there will be none.
+the proof, so they start late, and pause while their times suggest that it is in reach.
 """
 
 import math
@@ -101,7 +101,7 @@ class AimingFrontier(Frontier):
         if (current := self._pass) is not None:
             current.reached = max(current.reached, given_up.bound)
             current.open.deliver(task, (subtrees, findings))
-            if not current.open.held():
+            if current.open.is_done:
                 self._proved = min(self._proved, current.reached)
                 self._plan_next(current)
         self.learn(findings, self.bound)

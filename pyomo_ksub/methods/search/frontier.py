@@ -122,12 +122,18 @@ class Frontier:
 
     @property
     def bound(self) -> float:
-        held = [*self._heap[:1], *self._stack, *(subtree for task in self._out.values() for subtree in task.subtrees)]
-        return max([self._lost, *(subtree.bound for subtree in held)])
+        return max([self._lost, *(subtree.bound for subtree in (*self._heap[:1], *self._stack, *self._handed_out()))])
+
+    @property
+    def is_done(self) -> bool:
+        return not self and not self._out
+
+    def _handed_out(self) -> list[Subtree]:
+        return [subtree for task in self._out.values() for subtree in task.subtrees]
 
     def held(self) -> list[Subtree]:
         """All that is open, with the subtrees that workers have as they were handed out."""
-        return [*self._heap, *self._stack, *(subtree for task in self._out.values() for subtree in task.subtrees)]
+        return [*self._heap, *self._stack, *self._handed_out()]
 
     def _improvement(self) -> Improvement | None:
         """Each improver has as many turns as the tree at first, and ever fewer while it finds nothing."""

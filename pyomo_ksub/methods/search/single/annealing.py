@@ -5,6 +5,7 @@ end and cools down, and is longer than the last. Nothing here is a proof: the se
 """
 
 import time
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -20,9 +21,28 @@ from .tree import Terms
 
 _MOST_ENTRIES = 5_000_000  # beyond that, moves are too slow and the footprints too large to copy
 _HOT, _COLD = 0.025, 0.002  # of what f brings for each pick
-_FIRST_SWEEPS, _FIRST_FULL_SWEEPS, _GROWTH = 2000, 50, 2.5  # a sweep is one move for each pick
 _MOST_UNWOUND, _MOST_SCANNED = 20, 500  # picks and pairs, where each move redoes the picks and looks at all pairs
 FEWEST_PICKS = 7  # a shorter selection is the tree's own business
+
+
+@dataclass(frozen=True)
+class _Schedule:
+    first_sweeps: int  # a sweep is one move for each pick
+    growth: float
+    heats: tuple[float, ...]  # at which the runs start in turn, as shares of `_HOT`
+
+
+# Runs with footprints are crossed, so many serve better than a long one. A milder start keeps part of the last run.
+_WITH_FOOTPRINTS, _WITHOUT = _Schedule(2000, 1.1, (1.0, 0.5)), _Schedule(50, 2.5, (1.0,))
+
+
+@dataclass(frozen=True)
+class Run:
+    """Where a run ended, without the fixed picks."""
+
+    picks: Ints
+    earned: float
+    seconds: float
 
 
 def can_anneal(plan: SinglePlan, kernel: Any) -> bool:
@@ -65,7 +85,10 @@ class Annealing:
             broken=int(np.count_nonzero(model.limit < 0)),
         )
         self._move, self._take = bind(walk.move, self._walk), bind(walk.take, self._walk)
-        self._unit = self._sweep = self._sweeps = 0.0
+        self._schedule = _WITH_FOOTPRINTS if self.has_footprints else _WITHOUT
+        self._unit = self._sweep = self._sweeps = self._seconds = 0.0
+        self._runs = 0
+        self.ended: Run | None = None  # in the last stretch
 
     def _start(self, fixed: Ints, movable: Ints, seed: int) -> None:
         state = self._walk
@@ -75,20 +98,32 @@ class Annealing:
         for pair in movable.tolist():
             self._take(pair)
         self._unit = (state.earned - state.terms.linear[movable].sum()) / len(movable)
-        state.best_earned, self._sweeps = state.earned, _FIRST_SWEEPS if self.has_footprints else _FIRST_FULL_SWEEPS
+        state.best_earned, self._sweeps = state.earned, self._schedule.first_sweeps
+
+    def _temperature(self) -> float:
+        heats = self._schedule.heats
+        hot = _HOT * heats[self._runs % len(heats)]
+        return self._unit * hot * (_COLD / hot) ** (self._sweep / self._sweeps)
+
+    def _end_run(self) -> None:
+        slots = self._walk.slots
+        self.ended = Run(np.sort(slots[slots != walk.EMPTY]), self._walk.earned, self._seconds)
+        self._sweep = self._seconds = 0.0
+        self._runs, self._sweeps = self._runs + 1, self._schedule.growth * self._sweeps
 
     def carry_on(self, fixed: Ints, movable: Ints, seconds: float, seed: int) -> Ints | None:
         """The best selection of this stretch, if it beats all that the walk has seen. The first call sets the start."""
         state, stop = self._walk, time.perf_counter() + seconds
         if not self._sweeps:
             self._start(fixed, movable, seed)
-        before, count = state.best_earned, 1
+        before, count, self.ended = state.best_earned, 1, None
         while (started := time.perf_counter()) < stop:
-            state.temperature = self._unit * _HOT * (_COLD / _HOT) ** (self._sweep / self._sweeps)
+            state.temperature = self._temperature()
             self._move(count)
             self._sweep += count / (state.size + 1)
-            count += count * (time.perf_counter() - started < 5e-4)
+            self._seconds += (took := time.perf_counter() - started)
+            count += count * (took < 5e-4)
             if self._sweep >= self._sweeps:
-                self._sweep, self._sweeps = 0.0, _GROWTH * self._sweeps
+                self._end_run()
         best = state.best_slots[state.best_slots != walk.EMPTY]
         return np.append(fixed, best) if state.best_earned > before else None

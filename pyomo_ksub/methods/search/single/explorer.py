@@ -17,7 +17,8 @@ from ....native.struct import live
 from ..explorer import NEEDS_GAINS, Explorer, Improver, Subtree
 from . import steps
 from .annealing import Annealing, can_anneal
-from .neighbourhood import Neighbourhoods
+from .crossing import Crossing
+from .neighbourhood import FEWEST_PICKS, Neighbourhoods
 from .plan import SinglePlan, new_worker
 from .tree import CLOSED
 
@@ -26,9 +27,8 @@ _MOST_REACH = 2e7  # picks times pairs
 _WORTH_PACKING = 10_000  # candidates
 
 NEAR = Improver(patience=15, is_sequential=False)
-ANNEALING = Improver(patience=150, is_sequential=True)  # a run finds nothing until it has cooled
+ANNEALING = Improver(patience=150, is_sequential=True, turn=2.0)  # a run finds nothing until it has cooled
 SHORT_ANNEALING = Improver(patience=1, is_sequential=True, turn=0.4)
-_LONG = 10  # picks
 
 
 @dataclass(slots=True, eq=False)
@@ -83,6 +83,7 @@ class SingleExplorer(Explorer):
                 offer = plan.built["kernel", 0]
                 is_wanted = can_anneal(plan, offer)
                 plan.built["annealing"] = Annealing(plan, offer, self.worker.tree.terms) if is_wanted else None
+                plan.built["crossing"] = Crossing(self._search_among)
 
     @property
     def can_aim(self) -> bool:
@@ -92,7 +93,7 @@ class SingleExplorer(Explorer):
     def improvers(self) -> list[Improver]:
         if (annealing := self.plan.built["annealing"]) is None:
             return [NEAR]
-        return [NEAR, ANNEALING] if annealing.has_footprints and self.plan.depth >= _LONG else [SHORT_ANNEALING]
+        return [ANNEALING if annealing.has_footprints and self.plan.depth >= FEWEST_PICKS else SHORT_ANNEALING]
 
     def improve(self, improver: Improver, solution: Floats, seconds: float, seed: int) -> None:
         """Subtrees searched here are not the tree's, so what stays open in them is dropped."""
@@ -103,9 +104,25 @@ class SingleExplorer(Explorer):
         discarded = self.worker.best.discarded
         if improver == NEAR:
             self._neighbourhoods.improve(picks, picks[is_free], seconds, seed)
-        elif (found := plan.built["annealing"].carry_on(picks[~is_free], picks[is_free], seconds, seed)) is not None:
+        elif (found := self._anneal(improver, picks[~is_free], picks[is_free], seconds, seed)) is not None:
             self._search_near(found, found[:0], 1)
         self.worker.best.discarded = discarded
+
+    def _anneal(self, improver: Improver, fixed: Ints, movable: Ints, seconds: float, seed: int) -> Ints | None:
+        """Each run on a long selection is followed by a crossing."""
+        annealing, crossing = self.plan.built["annealing"], self.plan.built["crossing"]
+        if crossing.is_running:
+            child = crossing.carry_on(self.worker.best.worth, seconds)
+            return None if child is None else np.searchsorted(self.plan.pairs, child)
+        found = annealing.carry_on(fixed, movable, seconds, seed)
+        if annealing.ended and improver == ANNEALING:
+            crossing.start(annealing.ended, np.append(fixed, movable))
+        return found
+
+    def _search_among(self, pool: Ints) -> tuple[Explorer, Picks]:
+        plan = SinglePlan(self.plan.model, self.plan.pairs[pool], self.plan.depth, self.plan.gap)
+        explorer, is_free = SingleExplorer(plan, [Evaluator(self.evaluators[0].function)]), plan.model.free[plan.pairs]
+        return explorer, explorer._node(np.flatnonzero(~is_free), np.flatnonzero(is_free))
 
     def _gains_at(self, picks: Ints) -> Floats:
         """Of the objective, and -inf for pairs that cannot join."""
@@ -117,13 +134,15 @@ class SingleExplorer(Explorer):
         )
         return gains
 
-    def _search_near(self, kept: Ints, candidates: Ints, most_steps: float) -> Ints | None:
-        evaluator, worker, pairs, count = self.evaluators[0], self.worker, self.plan.pairs, len(candidates)
-        before, growth = worker.best.worth, evaluator.value(pairs[kept]) - evaluator.empty_value
+    def _node(self, kept: Ints, candidates: Ints) -> Picks:
+        evaluator, pairs, count = self.evaluators[0], self.plan.pairs, len(candidates)
+        growth = evaluator.value(pairs[kept]) - evaluator.empty_value
         stale = evaluator.first_gains[pairs[candidates]], np.zeros(count, dtype=bool)
-        self.explore(
-            Picks(math.inf, len(kept), kept, growth, candidates, *stale, np.zeros(count)), lambda: False, most_steps
-        )
+        return Picks(math.inf, len(kept), kept, growth, candidates, *stale, np.zeros(count))
+
+    def _search_near(self, kept: Ints, candidates: Ints, most_steps: float) -> Ints | None:
+        worker, before = self.worker, self.worker.best.worth
+        self.explore(self._node(kept, candidates), lambda: False, most_steps)
         return worker.best_picks[: worker.best_size].copy() if worker.best.worth > before else None
 
     @cached_property

@@ -16,6 +16,7 @@ from .tree import Terms
 
 EMPTY = -1
 _RIVALS, _STRANGERS = 14, 2
+_MOST_NOISE = 10.0  # exceeded once in 20,000 draws, so a candidate that needs more is not worth its logarithms
 CANDIDATES = 1 + _RIVALS + _STRANGERS
 
 
@@ -146,7 +147,9 @@ def _noise(walk: Walk) -> float:
 def _draw_candidate(walk: Walk) -> int:
     chosen, highest = EMPTY, -np.inf if walk.broken else _noise(walk)
     for pair in walk.batch.pairs[: walk.batch.count]:
-        score = _net_gain(walk, pair) + _noise(walk)
+        score = _net_gain(walk, pair)
+        if score + _MOST_NOISE * walk.temperature > highest:
+            score += _noise(walk)
         if score > highest:
             chosen, highest = pair, score
     return chosen
