@@ -63,8 +63,8 @@ def _linearize_value_rows(tree: Tree, rows: Rows) -> None:
 
 
 @compiled
-def _gains_as_slopes(tree: Tree, rows: Rows) -> None:
-    """Of the candidates that `drop_unfit` keeps."""
+def _screen_by_rows(tree: Tree, rows: Rows) -> None:
+    """Drop what `drop_unfit` does, under any rows. The others' gains are left as their slopes."""
     clear_slopes(rows)
     for pair in candidates_of(tree):
         gain = net_gain(tree, pair)
@@ -83,7 +83,7 @@ def drop_unfit(tree: Tree, rows: Rows, budgets: Budgets) -> None:
     if most_room(budgets, tree) <= MOST_ROOM:
         drop_over_budget(budgets, tree)
     else:
-        _gains_as_slopes(tree, rows)
+        _screen_by_rows(tree, rows)
 
 
 @compiled
@@ -95,5 +95,5 @@ def bound_by_gains(tree: Tree, rows: Rows, budgets: Budgets, best: Best) -> floa
         bound = bound_by_highest(budgets, tree, rows, best, room) if tree.count[tree.depth] else ABSENT
         if not (tree.count[tree.depth] and budgets.has_clash):
             return bound
-    _gains_as_slopes(tree, rows)
+    _screen_by_rows(tree, rows)
     return apply_slopes(tree, rows, best, 0.0, tree.price[tree.depth]) if tree.count[tree.depth] else ABSENT

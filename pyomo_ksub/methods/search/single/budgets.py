@@ -1,7 +1,7 @@
 """The bound by gains where every pair falls under one budget and there is no other row.
 
-It is the sum of each budget's highest gains. Most nodes of a search have few picks to go, and there this is ten times
-quicker than pricing rows in general, mainly because none of its branches depends on a gain.
+It is the sum of each budget's highest gains. Most nodes of a search have few picks to go, and there this is several
+times quicker than pricing rows in general, mainly because none of its branches depends on a gain.
 """
 
 import numpy as np
