@@ -33,12 +33,15 @@ def passes(monkeypatch):
 
 @pytest.mark.parametrize("family", [formulas.entropy, formulas.coverage, formulas.facility_location])
 def test_an_optimum_barely_above_the_incumbent_survives_the_passes(family, passes):
+    ended = 0
     for seed in range(6):
         oracle, _ = family(np.random.default_rng(seed), 14, 1)
         best = ks.solve(budgeted(oracle, 4), method="exhaustive").objective
         passes.clear()
         assert search_against(budgeted(oracle, 4), best - 1e-7) == pytest.approx(best, abs=1e-9)
         assert all(bound >= best - 1e-7 for bound, _ in passes)
+        ended += len(passes)
+    assert ended
 
 
 @pytest.mark.parametrize("threads", [1, 2])
@@ -56,18 +59,22 @@ class Clock:
         self.elapsed, self.remaining = elapsed, limit - elapsed
 
 
-def planned(limit, gap):
-    """After a pass of 3 s that followed one of 1 s: when the next starts, and how far it steps."""
+def planned(limit, gap, seconds=3.0):
+    """After a pass that took three times as long as the one before: when the next starts, and how far it steps."""
     search = aiming.AimingFrontier(Clock(10, limit), [], explorer.Explorer, 0.05, lambda: 5 - gap, None)
-    search._last_seconds, search._due = 1.0, math.inf
-    search._plan_next(aiming.Pass(aim=5, step=0.1, started=7, open=None, reached=5))
+    search._last_seconds, search._due = seconds / 3, math.inf
+    search._plan_next(aiming.Pass(aim=5, step=0.1, started=10 - seconds, open=None, reached=5))
     return search._due, search._step
 
 
 def test_passes_wait_while_a_proof_is_in_reach_and_stop_when_none_would_finish():
     assert planned(limit=100, gap=2) == (10, pytest.approx(0.1))
-    assert planned(limit=100, gap=0.2)[0] == pytest.approx(10 + 9)
+    assert planned(limit=35, gap=0.2)[0] == pytest.approx(10 + 9)
     assert planned(limit=14, gap=2)[0] == math.inf
+
+
+def test_a_pass_that_cost_next_to_nothing_starts_no_pause():
+    assert planned(limit=35, gap=0.8, seconds=0.1) == (10, pytest.approx(0.1))
 
 
 def test_without_a_time_limit_there_is_no_pass():

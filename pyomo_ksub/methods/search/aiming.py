@@ -18,7 +18,8 @@ _SHARE = 0.9  # of the slices, while a pass runs
 _FIRST_STEP = 0.05  # of the gap
 _GROWTH = 3.0  # from one pass's time to the next's
 _LEAST_GROWTH = 1.3
-_MARGIN = 0.65  # of the time left, for the last pass
+_MARGIN = 0.85  # of the time left, for the last pass
+_CHEAP = 0.1  # of the time left; a pass so short says too little about the proof to pause for it
 _FLATTENING = 0.5  # the logarithm of a pass's time grows more slowly as the aim nears the best solution
 
 
@@ -75,7 +76,7 @@ class AimingFrontier(Frontier):
         seconds, left = self._clock.elapsed - done.started + 1e-9, self._clock.remaining
         steepness = math.log(max(seconds / (self._last_seconds or seconds), _LEAST_GROWTH)) / done.step
         to_proof = seconds * math.exp(min(_FLATTENING * steepness * (done.aim - self._best()), 50.0))
-        pause = to_proof if to_proof < left else 0.0
+        pause = to_proof if _CHEAP * left < seconds < to_proof < left else 0.0
         growth = _MARGIN * (left - pause) / seconds
         if growth > _GROWTH * (1 + _LEAST_GROWTH):
             growth = _GROWTH
