@@ -112,3 +112,9 @@ def lowest_bit(typing_context: Any, word: Any) -> Any:
         return builder.cttz(values[0], ir.IntType(1)(1))
 
     return types.int64(types.int64), generate
+
+
+@intrinsic
+def count_bits(typing_context: Any, word: Any) -> Any:
+    """How many bits of a word are set."""
+    return types.int64(types.int64), lambda context, builder, _, values: builder.ctpop(values[0])

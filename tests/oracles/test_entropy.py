@@ -1,4 +1,4 @@
-"""What is particular to the entropy kernel: its vectorized gains, its clusters, and the choice of a relaxation."""
+"""What is particular to the entropy kernel: its vectorized gains, its two relaxations, and the choice of one."""
 
 import functools
 import itertools
@@ -9,7 +9,7 @@ import pytest
 import pyomo_ksub as ks
 from pyomo_ksub import oracles
 from pyomo_ksub.native import kernel as protocol
-from pyomo_ksub.oracles.entropy import clusters, relaxations
+from pyomo_ksub.oracles.entropy import clusters, confusion, relaxations
 
 from .. import formulas
 from ..rival import search_against
@@ -55,6 +55,20 @@ def test_clusters_bound_every_selection_down_a_path_and_close_in_on_one(table, b
         assert least_slack(probe, table, picks, 5) >= 0
         probe.batch.point[:] = np.isin(range(7), [1, 2, 4])
         assert 0 <= least_slack(probe, table, picks, 15) < 0.03
+        probe.call(protocol.ADD, pick)
+        picks.append(pick)
+
+
+@pytest.mark.parametrize("room", [40, 10**6])
+@pytest.mark.parametrize("table", TABLES)
+def test_links_bound_every_selection_down_a_path_however_many_find_room(table, room, monkeypatch):
+    monkeypatch.setattr(relaxations, "choose", lambda state, picks: relaxations.LINKS)
+    monkeypatch.setattr(confusion, "_MOST_ENTRIES", room)
+    generator, probe, picks = np.random.default_rng(0), Probe(oracles.Entropy(TABLES[table]), np.arange(7)), []
+    for pick in (3, 0, 5, 1, 6):
+        probe.batch.point[:] = generator.random(7) ** 3
+        assert least_slack(probe, table, picks, 5) >= -1e-12
+        assert probe.state.confusion.arcs.share.any()
         probe.call(protocol.ADD, pick)
         picks.append(pick)
 

@@ -10,7 +10,7 @@ from ...native import Kernel
 from . import classes, clusters, confusion, relaxations, tallies
 from .classes import Classes
 from .clusters import NO_SEEDS, Seeds
-from .confusion import NO_LINKS, Links
+from .links import NO_LINKS, Links, find_links
 
 _FEWEST_CLUSTERED, _MOST_CLUSTERED_BINS = 64, 16
 
@@ -54,7 +54,7 @@ def build(readings: Ints, weight: Ints, sensor: Ints, depth: int, relaxed: bool)
     if not relaxed:
         return Kernel(new_state, *steps)
     by_pair = readings[:, sensor]
-    links = confusion.find_links(by_pair, depth)
+    links = find_links(by_pair, depth)
     if distinct >= _FEWEST_CLUSTERED and bins <= _MOST_CLUSTERED_BINS:
         seeds = clusters.find_seeds(by_pair, weight)
         if relaxations.choose(new_state(links, seeds, depth=0), depth) is relaxations.CLUSTERS:

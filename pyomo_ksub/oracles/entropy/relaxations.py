@@ -15,7 +15,7 @@ from .classes import Classes, ends_of, entropy_of, members_at
 
 _CLUSTER_STIFFNESS = 4.0  # with much less, the selection outruns the clusters of a long table
 # The work of one step, against that of one observation in one gain.
-_LINK_WORK, _MEMBER_WORK, _CLASS_WORK = 200.0, 4.0, 25.0
+_LINK_WORK, _MEMBER_WORK, _CLASS_WORK = 130.0, 4.0, 25.0
 _TRIAL_ROUNDS, _TRIAL_STEPS = 4, 8
 _SHORT_TABLE = 300  # distinct observations; up to here, each is linked to all the neighbours that matter
 _LEAST_SAVING = 0.01
