@@ -36,6 +36,7 @@ SUITES = {
     "general": general.run,
     "hard": hard.run,
     "first-release": families.first_release,
+    "gains": families.gains,
     "p-medians": families.p_medians,
     "cities": families.cities,
     "peers": peers.greedy_libraries,
