@@ -24,9 +24,16 @@ def _looks_like_a_code(number: float) -> bool:
     return is_nines or number in _FILL_VALUES or abs(number) > _HUGE
 
 
+def _may_be_codes(values: Floats) -> Floats:
+    """Few enough to look at one by one: those just below a power of ten, and the very large."""
+    values = values[np.abs(values) >= 99]
+    is_large = np.abs(values) >= np.abs(_FILL_VALUES).min()
+    return np.unique(values[is_large | (np.log10(np.where(is_large, 1.0, np.abs(values))) % 1 > 0.99)])
+
+
 def find_sentinels(values: Floats, may_be_high: bool = True) -> Flags:
     """Numbers such as -9999 and 999.9, where they lie well outside all the others."""
-    codes = [number for number in np.unique(values[np.abs(values) >= 99]).tolist() if _looks_like_a_code(number)]
+    codes = [number for number in _may_be_codes(values).tolist() if _looks_like_a_code(number)]
     others = values[~np.isin(values, codes) & ~np.isnan(values)] if codes else values[:0]
     if not len(others):
         return np.isin(values, [code for code in codes if code < 0])

@@ -24,6 +24,7 @@ _CLOCK = re.compile(
 DATE = re.compile(r"\d[-/.]\d+[-/.]\d|\d.*[A-Za-z]{3}|[A-Za-z]{3}.*\d|^(?:19|20)\d\d(?:-\d\d$|\d{4}(?:T|$))")
 _SHORT_DATE = r"^(\d{1,2})([./-])(\d{1,2})\2(\d{4}|\d{2})(?!\d)"
 _PLAIN_ISO = r"\d{4}-\d\d-\d\d(?:[ T]\d\d:\d\d(?::\d\d(?:\.\d+)?)?)?|"
+_PLAIN_CLOCK = r"\d\d:\d\d:\d\d(?:\.\d+)?"
 _COMPACT_DIGITS = (8, 10, 12, 14)
 
 
@@ -137,11 +138,21 @@ def _in_two_parts(texts: list[str], dayfirst: bool | None) -> Floats:
     return _dates(pd.Series(dates, dtype=object), dayfirst)[date] + seconds[clock]
 
 
+def _plain_clocks(texts: pd.Series) -> Floats:
+    """With fractions of a second, no two are alike. The first is left as NaN, to meet any with a zone later on."""
+    seconds, plain = np.full(len(texts), np.nan), texts[texts.str.fullmatch(_PLAIN_CLOCK)].iloc[1:]
+    seconds[plain.index] = _parsed("1970-01-01 " + plain, "ISO8601")
+    return seconds
+
+
 def from_texts(texts: list[str], dayfirst: bool | None) -> Floats:
     """Seconds since 1970, NaN where a text is no time."""
     series, seconds = pd.Series(texts, dtype=object), np.full(len(texts), np.nan)
-    if series.iloc[:: max(len(texts) // 2000, 1)].str.fullmatch(_PLAIN_ISO).mean() > 0.99:
+    sample = series.iloc[:: max(len(texts) // 2000, 1)]
+    if sample.str.fullmatch(_PLAIN_ISO).mean() > 0.99:
         seconds = _parsed(series, "ISO8601")
+    elif sample.str.fullmatch(_PLAIN_CLOCK).mean() > 0.5:
+        seconds = _plain_clocks(series)
     if len(rest := series[np.isnan(seconds) & (series != "")]):
         seconds[rest.index] = _in_two_parts(rest.tolist(), dayfirst)
     return seconds

@@ -8,6 +8,7 @@ import pytest
 
 import pyomo_ksub as ks
 from pyomo_ksub import data
+from pyomo_ksub.data import times
 
 from .test_readers import remarks_of, written
 
@@ -60,6 +61,7 @@ TIMES = [
     ("time", lambda t: in_zone(t, 1, " BST") if t.hour < 10 else in_zone(t, 0, " GMT")),
     ("date,time", lambda t: f"{t:%Y-%m-%d,%H%M}"),
     ("date,time", lambda t: end_of_day(t, "%Y%m%d,%H:%M")),
+    ("date,time", lambda t: end_of_day(t, "%Y-%m-%d,%H:%M:%S.000")),
     ("time,date", lambda t: f"{t:%I:%M:%S %p,%m/%d/%Y}"),
     ("Date Local,Time Local", lambda t: f"{t:%Y-%m-%d,%H:%M}"),
     ("date,hour,minute", lambda t: f"{t:%Y-%m-%d},{t.hour},{t.minute}"),
@@ -157,6 +159,7 @@ def test_nines_among_their_like_or_in_a_valid_range_are_readings(tmp_path):
     [
         ("time,site,heat", lambda t, s, a, b: f"{t},{s},{b} °{'CF'[s == 'B']}", "line .* is in °F"),
         ("time,site,co2", lambda t, s, a, b: f"{t} {'IST' if s == 'A' else 'EST'},{s},{a}", "time zone that could"),
+        ("date,time,site,a", lambda t, s, a, b: f"{t:%F,%T}{'Z' * (t.hour == 20)},{s},{a}", "has no time zone"),
         ("time,temp,light", lambda t, s, a, b: f"{t},{b},{a}", "Name the location column"),
         ("time,site,run,a,b", lambda t, s, a, b: f"{t},{s},u,{a},{b}\n{t},{s},v,{a},{b}", "differ in column 'run'"),
     ],
@@ -209,3 +212,9 @@ def test_a_position_that_could_be_either_is_not_guessed(tmp_path):
     path = written(tmp_path, "site,x,y\nlab,0,0\nLAB,1,1\n")
     positions, remarks = remarks_of(lambda: data.read_positions(path, locations=["Lab"]))
     assert "Lab" not in positions and "no position for Lab" in remarks
+
+
+def test_plain_clocks_are_read_at_once_as_they_are_one_by_one():
+    clocks = ["00:00:00", "23:59:59.999999", "08:05:01.5", "24:00:00", "25:00:00", "12:60:00", "8:05:00", "", "noon"]
+    expected = [0, 86_399.999999, 29_101.5, 86_400, np.nan, np.nan, 29_100, np.nan, np.nan]
+    assert times.from_texts(clocks, None) == pytest.approx(expected, abs=1e-7, rel=0, nan_ok=True)
