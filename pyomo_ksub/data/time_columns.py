@@ -26,11 +26,17 @@ _MIDNIGHT = re.compile(r"[ T]00:00(:00)?$")
 _NUMERIC_DATE = re.compile(r"\d{1,4}([-/.])(\d\d?|[A-Za-z]{3})\1\d{1,4}(?![\d.])")
 
 
+def _holds_sheet_days(table: Table, column: int) -> bool:
+    """Whole numbers could be steps, so only the column's name makes them dates."""
+    is_numbered_date = name_key(table.names[column]) == "date" and table.mostly(column, _NUMBER.fullmatch)
+    return is_numbered_date and times.are_sheet_days(table.try_numbers(column))
+
+
 def _kind(table: Table, column: int) -> str:
     """What most cells hold: "date", "clock", "stamp" for both, "number" or "text"."""
     sample = table.sample(column)
     if table.mostly(column, _NUMBER.fullmatch):
-        return "date" if table.mostly(column, times.DATE.search) else "number"
+        return "date" if table.mostly(column, times.DATE.search) or _holds_sheet_days(table, column) else "number"
     if table.mostly(column, times.CLOCK_START.match) and not table.mostly(column, _NUMERIC_DATE.search):
         return "clock"
     if not table.mostly(column, times.DATE.search):
@@ -88,7 +94,8 @@ def _one_column(table: Table, column: int) -> Floats:
     if pd.api.types.is_datetime64_any_dtype(table.grid[column]):
         return times.seconds_of(table.grid[column])
     if table.mostly(column, _NUMBER.fullmatch):
-        return table.checked(column, times.from_numbers(table.numbers(column, dirty=True)), "a time", dirty=True)
+        convert = times.from_sheet_days if _holds_sheet_days(table, column) else times.from_numbers
+        return table.checked(column, convert(table.numbers(column, dirty=True)), "a time", dirty=True)
     codes, texts = table.distinct(column)
     with table.locating(column):
         return table.checked(column, times.from_texts(texts, table.spelling.dayfirst)[codes], "a time", dirty=True)

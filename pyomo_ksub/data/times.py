@@ -52,6 +52,15 @@ def _packed_clock(hhmmss: Floats) -> Floats:
     return np.where(is_valid, 3600 * hour + 60 * minute + second, np.nan)
 
 
+def are_sheet_days(numbers: Floats) -> bool:
+    """Whether they can be a spreadsheet's count of days, from 1954 to 2119."""
+    return bool(np.isfinite(numbers).any() and np.nanmin(numbers) > 20_000 and np.nanmedian(numbers) < 80_000)
+
+
+def from_sheet_days(numbers: Floats) -> Floats:
+    return np.round((numbers - 25_569) * 86_400, 2)
+
+
 def from_numbers(numbers: Floats) -> Floats:
     """Compact dates, Unix time in any unit, a spreadsheet's days, or plain step numbers, which count as seconds."""
     typical = np.nanmedian(np.abs(numbers)) if np.isfinite(numbers).any() else 0.0
@@ -59,8 +68,8 @@ def from_numbers(numbers: Floats) -> Floats:
         seconds = _compact(numbers, len(written))
         if np.isnan(seconds).mean() <= np.isnan(numbers).mean() + 0.05:
             return seconds
-    if 20_000 < typical < 80_000 and np.nanmax(numbers % 1) > 0 and np.nanmin(numbers) > 20_000:
-        return np.round((numbers - 25_569) * 86_400, 2)
+    if are_sheet_days(numbers) and np.nanmax(numbers % 1) > 0:
+        return from_sheet_days(numbers)
     return numbers / (1e9 if typical > 1e17 else 1e6 if typical > 1e14 else 1e3 if typical > 1e11 else 1)
 
 

@@ -62,6 +62,7 @@ TIMES = [
     ("date,time", lambda t: f"{t:%Y-%m-%d,%H%M}"),
     ("date,time", lambda t: end_of_day(t, "%Y%m%d,%H:%M")),
     ("date,time", lambda t: end_of_day(t, "%Y-%m-%d,%H:%M:%S.000")),
+    ("Date,Time", lambda t: f"{(t - pd.Timestamp('1899-12-30')).days},{t:%H:%M}"),
     ("time,date", lambda t: f"{t:%I:%M:%S %p,%m/%d/%Y}"),
     ("Date Local,Time Local", lambda t: f"{t:%Y-%m-%d,%H:%M}"),
     ("date,hour,minute", lambda t: f"{t:%Y-%m-%d},{t.hour},{t.minute}"),
