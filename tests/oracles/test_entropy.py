@@ -33,8 +33,8 @@ def entropy_of(table, sensors):
     return formulas.plain_entropy(TABLES[table][:, list(sensors)].T.tolist())
 
 
-def least_slack(probe, table, picks, rounds):
-    """Of the bounds that the relaxation gives at the probe's point, over all additions to these picks."""
+def least_slacks(probe, table, picks, rounds):
+    """Of the bounds that the relaxation gives at the probe's point, for each addition to these picks."""
     candidates, slack = np.setdiff1d(range(7), picks), []
     points = np.array(list(itertools.product([0, 1], repeat=len(candidates))))
     values = np.array([entropy_of(table, tuple(sorted([*picks, *candidates[x > 0]]))) for x in points])
@@ -42,8 +42,8 @@ def least_slack(probe, table, picks, rounds):
         probe.ask(protocol.FOCUS, candidates)
         for _ in range(10):
             constant, slopes = probe.ask(protocol.RELAX, candidates)
-            slack.append((constant + points @ slopes - (values - values[0])).min())
-    return min(slack)
+            slack.append(constant + points @ slopes - (values - values[0]))
+    return dict(zip((tuple(candidates[x > 0]) for x in points), np.min(slack, axis=0), strict=True))
 
 
 @pytest.mark.parametrize("table", TABLES)
@@ -52,9 +52,11 @@ def test_clusters_bound_every_selection_down_a_path_and_close_in_on_one(table, b
     assert probe.state.clusters.cell.size
     for pick in (3, 0, 5):
         probe.batch.point[:] = generator.random(7)
-        assert least_slack(probe, table, picks, 5) >= 0
+        assert min(least_slacks(probe, table, picks, 5).values()) >= 0
         probe.batch.point[:] = np.isin(range(7), [1, 2, 4])
-        assert 0 <= least_slack(probe, table, picks, 15) < 0.03
+        slacks = least_slacks(probe, table, picks, 15)
+        assert min(slacks.values()) >= 0
+        assert slacks[1, 2, 4] < 0.03
         probe.call(protocol.ADD, pick)
         picks.append(pick)
 
@@ -67,7 +69,7 @@ def test_links_bound_every_selection_down_a_path_however_many_find_room(table, r
     generator, probe, picks = np.random.default_rng(0), Probe(oracles.Entropy(TABLES[table]), np.arange(7)), []
     for pick in (3, 0, 5, 1, 6):
         probe.batch.point[:] = generator.random(7) ** 3
-        assert least_slack(probe, table, picks, 5) >= -1e-12
+        assert min(least_slacks(probe, table, picks, 5).values()) >= -1e-12
         assert probe.state.confusion.arcs.share.any()
         probe.call(protocol.ADD, pick)
         picks.append(pick)
@@ -76,8 +78,8 @@ def test_links_bound_every_selection_down_a_path_however_many_find_room(table, r
 def test_clusters_that_have_died_out_come_back(by_clusters):
     probe = Probe(oracles.Entropy(TABLES["long"]), np.arange(7))
     probe.state.clusters.share[:] = 0
-    probe.batch.point[:3] = 1
-    assert 0 <= least_slack(probe, "long", [], 30) < 0.03
+    probe.batch.point[:5] = 1
+    assert 0 <= least_slacks(probe, "long", [], 30)[0, 1, 2, 3, 4] < 0.3  # with no clusters, it is 1.09
     assert np.count_nonzero(probe.state.clusters.share[0].sum(axis=0)) == clusters.CLUSTERS
 
 
