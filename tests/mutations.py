@@ -92,7 +92,12 @@ MUTATIONS = {
         "0.999 * model.weight * growth +",
         SEARCH,
     ),
-    "first bound too tight": ("core/selection.py", "return min(unpriced,", "return 0.999 * min(unpriced,", CROSS),
+    "first bound too tight": (
+        "core/selection.py",
+        "return min(unpriced,",
+        "return 0.999 * min(unpriced,",
+        "tests/core/test_selection.py",
+    ),
     "program's bound too tight": (
         f"{JOINT}/program.py",
         "total += reduced * end",
