@@ -11,10 +11,10 @@ import numpy as np
 from ....basics.arrays import Ints
 from ..explorer import Explorer, Subtree
 from .annealing import Run
+from .plan import ROOT_ROUNDS
 
 _PARENTS = 6
 _SHARE = 0.5  # of the time that the latest parent took
-_ROOT_ROUNDS = 6
 
 
 class Crossing:
@@ -41,7 +41,7 @@ class Crossing:
         self._parents = [latest, *sorted(others, key=lambda run: -run.earned)][:_PARENTS]
         pool = np.unique(np.concatenate([incumbent, *(run.picks for run in self._parents)]))
         self._explorer, root = self._search_among(pool)
-        self._open, self._seconds_left, self._rounds = [root], _SHARE * latest.seconds, _ROOT_ROUNDS
+        self._open, self._seconds_left, self._rounds = [root], _SHARE * latest.seconds, ROOT_ROUNDS
 
     def carry_on(self, best: float, seconds: float) -> Ints | None:
         """A selection that is worth more than `best`, if it finds one, in the function's own pair numbers."""

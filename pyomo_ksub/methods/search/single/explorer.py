@@ -18,7 +18,7 @@ from ..explorer import NEEDS_GAINS, Explorer, Improver, Subtree
 from . import steps
 from .annealing import Annealing, can_anneal
 from .crossing import Crossing
-from .neighbourhood import FEWEST_PICKS, Neighbourhoods
+from .neighbourhood import LONG_SELECTION, Neighbourhoods
 from .plan import SinglePlan, new_worker
 from .tree import CLOSED
 
@@ -93,7 +93,7 @@ class SingleExplorer(Explorer):
     def improvers(self) -> list[Improver]:
         if (annealing := self.plan.built["annealing"]) is None:
             return [NEAR]
-        return [ANNEALING if annealing.has_footprints and self.plan.depth >= FEWEST_PICKS else SHORT_ANNEALING]
+        return [ANNEALING if annealing.has_footprints and self.plan.depth >= LONG_SELECTION else SHORT_ANNEALING]
 
     def improve(self, improver: Improver, solution: Floats, seconds: float, seed: int) -> None:
         """Subtrees searched here are not the tree's, so what stays open in them is dropped."""
@@ -121,8 +121,8 @@ class SingleExplorer(Explorer):
 
     def _search_among(self, pool: Ints) -> tuple[Explorer, Picks]:
         plan = SinglePlan(self.plan.model, self.plan.pairs[pool], self.plan.depth, self.plan.gap)
-        explorer, is_free = SingleExplorer(plan, [Evaluator(self.evaluators[0].function)]), plan.model.free[plan.pairs]
-        return explorer, explorer._node(np.flatnonzero(~is_free), np.flatnonzero(is_free))
+        explorer = SingleExplorer(plan, [Evaluator(self.evaluators[0].function)])
+        return explorer, explorer.root()
 
     def _gains_at(self, picks: Ints) -> Floats:
         """Of the objective, and -inf for pairs that cannot join."""
@@ -134,10 +134,15 @@ class SingleExplorer(Explorer):
         )
         return gains
 
+    def root(self) -> Picks:
+        """The forced picks, with the plan's other pairs as candidates."""
+        is_free = self.plan.model.free[self.plan.pairs]
+        return self._node(np.flatnonzero(~is_free), np.flatnonzero(is_free))
+
     def _node(self, kept: Ints, candidates: Ints) -> Picks:
         evaluator, pairs, count = self.evaluators[0], self.plan.pairs, len(candidates)
         growth = evaluator.value(pairs[kept]) - evaluator.empty_value
-        stale = evaluator.first_gains[pairs[candidates]], np.zeros(count, dtype=bool)
+        stale = self._first_gains[candidates], np.zeros(count, dtype=bool)
         return Picks(math.inf, len(kept), kept, growth, candidates, *stale, np.zeros(count))
 
     def _search_near(self, kept: Ints, candidates: Ints, most_steps: float) -> Ints | None:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ....basics.arrays import Floats, Ints
 
-FEWEST_PICKS = 10  # of a long selection
+LONG_SELECTION = 10  # picks
 _CANDIDATES_PER_PICK = 40
 _STEPS_PER_PICK = 60
 
@@ -23,7 +23,7 @@ class Neighbourhoods:
     def improve(self, picks: Ints, movable: Ints, seconds: float, seed: int) -> None:
         generator, stop = np.random.default_rng(seed), time.perf_counter() + seconds
         fixed = np.setdiff1d(picks, movable)
-        while len(movable) >= FEWEST_PICKS and time.perf_counter() < stop:
+        while len(movable) >= LONG_SELECTION and time.perf_counter() < stop:
             if not self._learn_reach(fixed, movable, stop):
                 return
             freed = self._related(movable, generator)

@@ -20,6 +20,7 @@ from .rows import Rows
 from .steps import Worker
 from .tree import Terms, Tree
 
+ROOT_ROUNDS = 6  # of the relaxation, at least
 _BYTES_PER_CELL = 21  # of the arrays by depth and pair
 
 

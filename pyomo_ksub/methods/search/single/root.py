@@ -15,14 +15,15 @@ from ....errors import TooLarge
 from ..driver import Enough, Search
 from .annealing import FEWEST_PICKS
 from .explorer import Picks, SingleExplorer
-from .plan import SinglePlan, most_picks, tree_bytes
+from .plan import ROOT_ROUNDS, SinglePlan, most_picks, tree_bytes
 
 _WORTH_SHRINKING = 200  # pairs
-_ROOT_ROUNDS = 6
 _DIVE_STEPS_PER_PICK = 12
 
 
 class SingleSearch(Search):
+    explorer: SingleExplorer
+
     def __init__(self, run: Run, model: Selection, has_enough: Callable[[], bool] = lambda: False) -> None:
         super().__init__(run, has_enough)
         self.model, self.evaluator = model, run.evaluators[0]
@@ -63,40 +64,30 @@ class SingleSearch(Search):
 
     def solve_root(self) -> None:
         with suppress(Enough):
-            self._tighten(self._first_node(), _ROOT_ROUNDS)
+            self._tighten(self._first_node(), ROOT_ROUNDS)
 
     def _first_node(self) -> Picks:
-        model, evaluator, free = self.model, self.evaluator, np.flatnonzero(self.model.free)
         self.run.prove(self._ceiling())
         self._check()
-        pairs = np.union1d(model.forced, free)
-        self._plan_for(pairs)
-        return Picks(
-            bound=self.run.bound,
-            depth=len(model.forced),
-            picks=np.searchsorted(pairs, model.forced),
-            growth=evaluator.value(model.forced) - evaluator.empty_value,
-            candidates=np.searchsorted(pairs, free),
-            gains=evaluator.first_gains[free],
-            fresh=np.full(len(free), not len(model.forced)),
-            point=np.zeros(len(free)),
-        )
+        self._plan_for(np.union1d(self.model.forced, np.flatnonzero(self.model.free)))
+        root = self.explorer.root()
+        return replace(root, bound=self.run.bound, fresh=np.full(len(root.candidates), not root.depth))
 
     def _root(self) -> Picks | None:
         """While tightening drops most candidates, start again on a kernel for the rest."""
         root: Picks | None = self._first_node()
-        while root is not None and (root := self._tighten(root, _ROOT_ROUNDS)) is not None:
+        while root is not None and (root := self._tighten(root, ROOT_ROUNDS)) is not None:
             if not self.explorer.is_compiled or len(self.plan.pairs) < _WORTH_SHRINKING:
                 break
             if 2 * len(root.candidates) > len(self.plan.pairs):
                 # Following the relaxation down gives a better solution, which lets the root drop more.
                 self._work_alone(root, _DIVE_STEPS_PER_PICK * self.plan.depth, 0)
-                root = self._tighten(root, _ROOT_ROUNDS)
+                root = self._tighten(root, ROOT_ROUNDS)
             if root is None or len(root.candidates) > 0.7 * len(self.plan.pairs):
                 break
             size, root = len(self.plan.pairs), self._shrink(root)
             if len(self.plan.pairs) > 0.9 * size:
-                return self._tighten(root, _ROOT_ROUNDS)
+                return self._tighten(root, ROOT_ROUNDS)
         return root
 
     def _shrink(self, root: Picks) -> Picks:
