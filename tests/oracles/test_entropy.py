@@ -75,11 +75,14 @@ def test_links_bound_every_selection_down_a_path_however_many_find_room(table, r
         picks.append(pick)
 
 
-def test_clusters_that_have_died_out_come_back(by_clusters):
+@pytest.mark.parametrize("picks, most", [(3, 0.03), (5, 0.3)])  # left dead, they give 0.036 and 1.09
+def test_clusters_that_have_died_out_come_back(picks, most, by_clusters):
     probe = Probe(oracles.Entropy(TABLES["long"]), np.arange(7))
     probe.state.clusters.share[:] = 0
-    probe.batch.point[:5] = 1
-    assert 0 <= least_slacks(probe, "long", [], 30)[0, 1, 2, 3, 4] < 0.3  # with no clusters, it is 1.09
+    probe.batch.point[:picks] = 1
+    slacks = least_slacks(probe, "long", [], 30)
+    assert min(slacks.values()) >= 0
+    assert slacks[tuple(range(picks))] < most
     assert np.count_nonzero(probe.state.clusters.share[0].sum(axis=0)) == clusters.CLUSTERS
 
 
