@@ -10,6 +10,7 @@ import pytest
 from scipy import sparse
 
 import pyomo_ksub as ks
+from pyomo_ksub.core.selection import as_selection
 from pyomo_ksub.methods import auto
 from pyomo_ksub.methods.search import driver, explorer, frontier
 from pyomo_ksub.methods.search.single import explorer as single_explorer
@@ -177,3 +178,15 @@ def test_pairs_that_overlap_with_nothing_are_not_branched_on_first():
     result = ks.solve(budgeted(ks.oracles.GaussianEntropy(covariance, 0.05, types=2), 3), method="search", threads=1)
     assert result.status == "optimal"
     assert result.nodes < 50_000
+
+
+def test_a_price_that_keeps_all_of_a_budgets_pairs_out_of_the_relaxation_comes_down():
+    def root_bound(price):
+        run = presolved(budgeted(ks.oracles.Entropy(correlated_readings(0, 60, 20, 2)), 3))
+        search = root.SingleSearch(run, as_selection(run))
+        node = search._first_node()
+        search.explorer.worker.tree.pull[0, 1] = price
+        search._tighten(node, 30)
+        return run.bound
+
+    assert root_bound(5.0) == pytest.approx(root_bound(0.0), abs=0.01)  # left stuck, it is 0.6 higher

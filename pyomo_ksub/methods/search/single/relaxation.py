@@ -21,6 +21,7 @@ from .rows import Rows, clear_slopes
 from .tree import Tree, candidates_of, net_gain
 
 _NEARLY_PAYS = 0.2  # prices may fall by this share within a round
+_RELENTING = 0.7
 
 
 class Relaxation(Struct):
@@ -93,7 +94,8 @@ def _pull_into_row(space: Relaxation, tree: Tree, rows: Rows, row: int) -> None:
         excess += coefficient * max(space.trial[pair], 0.0)
         curvature += response * (space.trial[pair] > 0.0)
         full_curvature += response
-    if full_curvature == 0.0:
+    if full_curvature == 0.0:  # all its pairs sit out, and at this price they would for good
+        pull[row] *= _RELENTING if excess < 0.0 else 1.0
         return
     change = max(excess / (curvature if curvature > 0.0 else full_curvature), -pull[row])
     pull[row] += change
