@@ -13,7 +13,8 @@ ROOT = Path(__file__).parents[1]
 CUTS, CROSS = "tests/function/test_cuts.py", "tests/methods/test_cross_check.py"
 SEARCH, RELAXATIONS = "tests/methods/test_search.py -k survives", "tests/oracles/test_contract.py -k relaxations"
 
-CLUSTERS = "tests/oracles/test_entropy.py -k clusters"
+CLUSTERS, LINKS = "tests/oracles/test_entropy.py -k clusters", "tests/oracles/test_links.py"
+PRICES = "tests/methods/test_search.py -k price"
 SINGLE = "methods/search/single"
 JOINT, BOXES = "methods/search/joint", "tests/methods/test_joint.py -k survives"
 KERNEL_CUTS, VERDICTS = "tests/methods/test_kernel_cuts.py", "tests/core/test_verdicts.py"
@@ -131,7 +132,22 @@ MUTATIONS = {
         VERDICTS,
     ),
     "entropy too tight": ("oracles/entropy/shares.py", "- own * (state", "- 1.001 * own * (state", RELAXATIONS),
-    "entropy's only share": ("oracles/entropy/shares.py", "return own * (", "return 1.001 * own * (", RELAXATIONS),
+    "entropy's only share": ("oracles/entropy/shares.py", "alone = own * (", "alone = 1.001 * own * (", RELAXATIONS),
+    "entropy's projection skipped": (
+        "oracles/entropy/shares.py",
+        "> state.least_loss",
+        "> 1.7 * state.least_loss",
+        LINKS,
+    ),
+    "triangles too tight": ("oracles/entropy/triangles.py", "return 2.0 * total", "return 1.99 * total", LINKS),
+    "triangles claim too much": (
+        "oracles/entropy/triangles.py",
+        "affordable[b], affordable[c])",
+        "affordable[b])",
+        LINKS,
+    ),
+    "triangles split in three": ("oracles/entropy/triangles.py", "if not splitters and", "if", LINKS),
+    "a price stays stuck": (f"{SINGLE}/relaxation.py", "_RELENTING = 0.7", "_RELENTING = 1.0", PRICES),
     "clusters too tight": ("oracles/entropy/clusters.py", "* (saving - 2", "* (1.03 * saving - 2", CLUSTERS),
     "clusters dealt too much": ("oracles/entropy/clusters.py", "min(_ALMOST * state", "min(1.1 * state", CLUSTERS),
     "clusters stay dead": ("oracles/entropy/clusters.py", "< state.least_mass", "< 0", CLUSTERS),

@@ -102,19 +102,3 @@ def _caller(result: Any) -> Any:
 # From compiled code: call(function address, state address, pair or batch).
 call = _caller(types.void)
 call_for_float = _caller(types.float64)
-
-
-@intrinsic
-def lowest_bit(typing_context: Any, word: Any) -> Any:
-    """The position of the lowest set bit of a non-zero word."""
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.cttz(values[0], ir.IntType(1)(1))
-
-    return types.int64(types.int64), generate
-
-
-@intrinsic
-def count_bits(typing_context: Any, word: Any) -> Any:
-    """How many bits of a word are set."""
-    return types.int64(types.int64), lambda context, builder, _, values: builder.ctpop(values[0])

@@ -86,14 +86,17 @@ def link(kernel: Kernel, state: Struct) -> Ints:
     return np.array([address_of(state), *code], dtype=np.int64)
 
 
-def relaxation_of(
-    focus: Any, relax: Any, state: Struct, batch: Batch
-) -> tuple[Callable[[], None], Callable[[], float]]:
-    """A kernel's `focus` and `relax` on these two, to be called from Python. The caller keeps both alive."""
+class Controls:
+    """A kernel's functions on a state and a batch, to be called from Python."""
 
-    def callable_of(function: Any, result: Any, c_result: Any) -> Any:
-        code = machine_code(function, result(type_of(state), type_of(batch)))
-        prototype = ctypes.CFUNCTYPE(c_result, ctypes.c_void_p, ctypes.c_void_p)
-        return partial(prototype(code.address), address_of(state), address_of(batch))
+    def __init__(self, kernel: Kernel, state: Struct, batch: Batch) -> None:
+        self._addresses, self._held = link(kernel, state).tolist(), (state, batch)
+        self.add = self._function(ADD, None, ctypes.c_int64)
+        self.gains, self.focus, self.relax = (
+            partial(self._function(column, result, ctypes.c_void_p), address_of(batch))
+            for column, result in ((GAINS, None), (FOCUS, None), (RELAX, ctypes.c_double))
+        )
 
-    return callable_of(focus, types.void, None), callable_of(relax, types.float64, ctypes.c_double)
+    def _function(self, column: int, result: Any, argument: Any) -> Callable[..., Any]:
+        prototype = ctypes.CFUNCTYPE(result, ctypes.c_void_p, argument)
+        return partial(prototype(self._addresses[column]), self._addresses[STATE])

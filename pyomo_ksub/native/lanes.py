@@ -97,16 +97,21 @@ def total_of(typing_context: Any, lanes: Any) -> Any:
     return lanes.item(lanes), generate
 
 
-@intrinsic
-def clipped(typing_context: Any, lanes: Any, least: Any, most: Any) -> Any:
-    """Signed whole numbers, brought within two numbers."""
+def _chooser(comparison: str) -> Any:
+    @intrinsic
+    def choose(typing_context: Any, lanes: Any, other: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            one, rival = values[0], _as_lanes(context, builder, values[1], other, lanes)
+            compare = builder.fcmp_ordered if isinstance(lanes.item, types.Float) else builder.icmp_signed
+            return builder.select(compare(comparison, one, rival), one, rival)
 
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        low, high = (_as_lanes(context, builder, values[at], signature.args[at], lanes) for at in (1, 2))
-        raised = builder.select(builder.icmp_signed(">", values[0], low), values[0], low)
-        return builder.select(builder.icmp_signed("<", raised, high), raised, high)
+        return lanes(lanes, other), generate
 
-    return lanes(lanes, least, most), generate
+    return choose
+
+
+# Lane by lane, of signed lanes and a number or more such lanes.
+larger, smaller = _chooser(">"), _chooser("<")
 
 
 def _define(functions: list[Any], on_whole: Any, on_floats: Any) -> None:
@@ -132,6 +137,7 @@ def _fused(instruction: Any) -> Any:
 _define([operator.add, operator.iadd], ir.IRBuilder.add, _fused(ir.IRBuilder.fadd))
 _define([operator.sub, operator.isub], ir.IRBuilder.sub, _fused(ir.IRBuilder.fsub))
 _define([operator.mul, operator.imul], ir.IRBuilder.mul, _fused(ir.IRBuilder.fmul))
+_define([operator.truediv], None, ir.IRBuilder.fdiv)
 _define([operator.and_], ir.IRBuilder.and_, None)
 _define([operator.lshift], ir.IRBuilder.shl, None)
 _define([operator.rshift], ir.IRBuilder.lshr, None)

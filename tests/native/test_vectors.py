@@ -1,7 +1,7 @@
 import numba
 import numpy as np
 
-from pyomo_ksub.native.lanes import clipped, converted, load, store, total_of
+from pyomo_ksub.native.lanes import converted, larger, load, smaller, store, total_of
 from pyomo_ksub.native.vectors import LOG2_ERROR, POWER_UNIT, log2, rough_exp2
 
 
@@ -23,12 +23,12 @@ def powers_of_two(powers):
 
 @numba.njit
 def clipped_total(numbers, least, most):
-    return total_of(converted(clipped(load(numbers, 0, 8), least, most) << 1, np.float64))
+    return total_of(converted(smaller(larger(load(numbers, 0, 8), least), most) * 2, np.float64))
 
 
 @numba.njit
 def subtract_multiple(total, at, factor, terms, start):
-    store(total, at, load(total, at, 16) - factor * load(terms, start, 16))
+    store(total, at, load(total, at, 16) - load(terms, start, 16) / (1 / factor))
 
 
 @numba.njit
@@ -52,6 +52,7 @@ def test_the_rough_power_is_within_four_percent():
 
 def test_lanes_are_clipped_and_summed():
     assert clipped_total(np.array([-9, -2, 0, 1, 2, 3, 5, 70], np.int32), -3, 4) == 2 * 9
+    assert clipped_total(np.array([-9, -2.5, 0, 1, 2, 3, 5, np.inf]), -3, 4) == 2 * 8.5
 
 
 def test_lanes_are_stored_at_any_offset_and_nothing_beside_them_changes():

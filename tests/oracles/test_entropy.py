@@ -9,7 +9,7 @@ import pytest
 import pyomo_ksub as ks
 from pyomo_ksub import oracles
 from pyomo_ksub.native import kernel as protocol
-from pyomo_ksub.oracles.entropy import clusters, confusion, relaxations
+from pyomo_ksub.oracles.entropy import clusters, relaxations, trial
 
 from .. import formulas
 from ..rival import search_against
@@ -25,7 +25,7 @@ TABLES = {
 
 @pytest.fixture
 def by_clusters(monkeypatch):
-    monkeypatch.setattr(relaxations, "choose", lambda state, picks: relaxations.CLUSTERS)
+    monkeypatch.setattr(trial, "choose", lambda state, picks: relaxations.CLUSTERS)
 
 
 @functools.cache
@@ -61,11 +61,9 @@ def test_clusters_bound_every_selection_down_a_path_and_close_in_on_one(table, b
         picks.append(pick)
 
 
-@pytest.mark.parametrize("room", [40, 10**6])
 @pytest.mark.parametrize("table", TABLES)
-def test_links_bound_every_selection_down_a_path_however_many_find_room(table, room, monkeypatch):
-    monkeypatch.setattr(relaxations, "choose", lambda state, picks: relaxations.LINKS)
-    monkeypatch.setattr(confusion, "_MOST_ENTRIES", room)
+def test_links_bound_every_selection_down_a_path(table, monkeypatch):
+    monkeypatch.setattr(trial, "choose", lambda state, picks: relaxations.LINKS)
     generator, probe, picks = np.random.default_rng(0), Probe(oracles.Entropy(TABLES[table]), np.arange(7)), []
     for pick in (3, 0, 5, 1, 6):
         probe.batch.point[:] = generator.random(7) ** 3
@@ -93,10 +91,13 @@ def test_an_optimum_barely_above_the_incumbent_survives_the_clusters(seed, by_cl
     assert search_against(budgeted(oracle, 2), best - 1e-7) == pytest.approx(best, abs=1e-9)
 
 
-@pytest.mark.parametrize("observations, noise, expected", [(100, 0.05, "LINKS"), (1500, 1.0, "CLUSTERS")])
-def test_links_serve_a_clean_table_and_clusters_a_long_noisy_one(observations, noise, expected):
-    oracle = oracles.Entropy(correlated_readings(0, observations, 40, 2, noise=noise))
-    kernel = oracle.kernel(np.arange(80), 8)
+@pytest.mark.parametrize(
+    "observations, picks, expected",
+    [(100, 10, "LINKS"), (100, 80, "LINKS"), (300, 6, "CLUSTERS"), (1500, 80, "CLUSTERS")],
+)
+def test_links_serve_where_the_picks_tell_most_of_a_short_table_apart(observations, picks, expected):
+    oracle = oracles.Entropy(correlated_readings(0, observations, 40, 2, noise=1.0))
+    kernel = oracle.kernel(np.arange(80), picks)
     assert len(kernel.new_state().weight) >= 64
     assert (kernel.focus, kernel.relax) == getattr(relaxations, expected)
 

@@ -18,7 +18,7 @@ import numpy as np
 from ...basics.arrays import Floats, Ints
 from ...native import Batch, Struct, compiled
 from ...native.draws import one_of
-from ...native.lanes import Lanes, clipped, converted, load, store, total_of
+from ...native.lanes import Lanes, converted, larger, load, smaller, store, total_of
 from ...native.vectors import LOG2_ERROR, POWER_UNIT, log2, rough_exp2
 
 CLUSTERS = 8
@@ -143,7 +143,7 @@ def _reassign(state: Clusters, share: Ints, members: Ints, log_mass: Lanes) -> N
         power, cell = first, state.cell[member]
         for pair in support:
             power += load(vote, cell[pair], CLUSTERS)
-        asked = rough_exp2(clipped(power, state.least_power, 31 / POWER_UNIT))
+        asked = rough_exp2(smaller(larger(power, state.least_power), 31 / POWER_UNIT))
         given = min(_ALMOST * state.weight[member] / total_of(asked), 1.0)
         store(share, member * CLUSTERS, converted(asked * given, np.int32))
 

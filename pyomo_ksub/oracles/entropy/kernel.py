@@ -7,10 +7,10 @@ from scipy.special import xlogy
 
 from ...basics.arrays import Ints
 from ...native import Kernel
-from . import classes, clusters, confusion, relaxations, tallies
+from . import classes, clusters, confusion, relaxations, tallies, trial
 from .classes import Classes
 from .clusters import NO_SEEDS, Seeds
-from .links import NO_LINKS, Links, find_links
+from .links import Links, find_links, no_links
 
 _FEWEST_CLUSTERED, _MOST_CLUSTERED_BINS = 64, 16
 
@@ -25,8 +25,9 @@ def build(readings: Ints, weight: Ints, sensor: Ints, depth: int, relaxed: bool)
     information = xlogy(counts, counts) / total
     weight = weight.astype(np.uint32)
     tables = tallies.tally_tables(readings, weight, information)
+    unlinked = no_links(len(sensor))
 
-    def new_state(links: Links = NO_LINKS, seeds: Seeds = NO_SEEDS, depth: int = depth) -> Classes:
+    def new_state(links: Links = unlinked, seeds: Seeds = NO_SEEDS, depth: int = depth) -> Classes:
         state = Classes(
             codes=codes,
             sensor=sensor.astype(np.int64),
@@ -57,6 +58,6 @@ def build(readings: Ints, weight: Ints, sensor: Ints, depth: int, relaxed: bool)
     links = find_links(by_pair, depth)
     if distinct >= _FEWEST_CLUSTERED and bins <= _MOST_CLUSTERED_BINS:
         seeds = clusters.find_seeds(by_pair, weight)
-        if relaxations.choose(new_state(links, seeds, depth=0), depth) is relaxations.CLUSTERS:
+        if trial.choose(new_state(links, seeds, depth=depth // 2), depth) is relaxations.CLUSTERS:
             return Kernel(partial(new_state, seeds=seeds), *steps, *relaxations.CLUSTERS)
     return Kernel(partial(new_state, links=links), *steps, *relaxations.LINKS)

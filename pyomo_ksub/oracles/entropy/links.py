@@ -12,14 +12,17 @@ from ...basics.arrays import Ints
 _FEWEST_NEIGHBOURS, _MOST_NEIGHBOURS, _USUAL_LINKS = 12, 48, 14_000
 _MOST_COMPARISONS, _DISTANCES_AT_ONCE = 3e8, 15_000
 _MOST_STORED = 4_000_000
+_SLOTS_PER_LINK = 6
 
 
 class Links(NamedTuple):
     ends: Ints  # (links, 2) observations
-    separators: Ints  # (links, words): a bit for each pair that tells the two apart
+    separators: Ints  # (links, words of 32 bits): a bit for each pair that tells the two apart
+    by_ends: Ints  # a hash table of links. Of those that share a slot, it knows one
 
 
-NO_LINKS = Links(np.zeros((0, 2), np.uint32), np.zeros((0, 1), np.int64))
+def no_links(pairs: int) -> Links:
+    return Links(np.zeros((0, 2), np.uint32), np.zeros((0, -(-pairs // 32)), np.int32), np.zeros(1, np.uint32))
 
 
 def _bit_planes(readings: Ints) -> Ints:
@@ -45,7 +48,7 @@ def find_links(readings: Ints, depth: int) -> Links:
     neighbours = min(wanted, distinct - 1, _MOST_STORED // (distinct * (depth + 1 + words)))
     planes = _bit_planes(readings)
     if neighbours < 1 or distinct * planes.size > _MOST_COMPARISONS:
-        return NO_LINKS
+        return no_links(readings.shape[1])
     keys = []
     by_word = np.ascontiguousarray(planes.transpose(2, 0, 1))
     for rows in np.array_split(np.arange(distinct), min(1 + distinct**2 // _DISTANCES_AT_ONCE, distinct)):
@@ -55,4 +58,7 @@ def find_links(readings: Ints, depth: int) -> Links:
     ends = ends[ends[:, 0] != ends[:, 1]]
     separators = np.bitwise_or.reduce(planes[:, ends[:, 0]] ^ planes[:, ends[:, 1]])
     order = np.argsort(np.bitwise_count(separators).sum(axis=1), kind="stable")
-    return Links(ends[order].astype(np.uint32), np.ascontiguousarray(separators[order]).view(np.int64))
+    ends, separators = ends[order], np.ascontiguousarray(separators[order]).view(np.int32)
+    by_ends = np.zeros(1 << (_SLOTS_PER_LINK * len(ends)).bit_length(), np.uint32)
+    by_ends[(ends[:, 0] * distinct + ends[:, 1]) % len(by_ends)] = np.arange(len(ends))
+    return Links(ends.astype(np.uint32), separators[:, : -(-readings.shape[1] // 32)].copy(), by_ends)
