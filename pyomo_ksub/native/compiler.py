@@ -15,7 +15,7 @@ from numba.extending import intrinsic
 
 from ..basics import forking
 from .frozen import fingerprint, is_own_code, renewed
-from .pipeline import HelperCompiler
+from .pipeline import HelperCompiler, ignore_literals
 from .struct import Struct, address_of, type_of
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -29,7 +29,10 @@ _made: dict[tuple[Any, Any], Any] = {}  # kept for good, since running searches 
 def compiled(function: Function) -> Function:
     """Mark a function for compilation on first use. It can then be called from compiled code only."""
     lean = {"pipeline_class": HelperCompiler} if is_own_code(function) else {}
-    return numba.njit(function, **lean, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)
+    dispatcher = numba.njit(function, **lean, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)
+    if lean:
+        ignore_literals(dispatcher)
+    return dispatcher
 
 
 @contextmanager

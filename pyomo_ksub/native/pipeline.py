@@ -8,7 +8,7 @@ enough. This relies on numba's internals, so it applies to the releases that it 
 from typing import Any
 
 import numba
-from numba.core import codegen
+from numba.core import codegen, types
 from numba.core.compiler import Compiler
 
 _IS_TESTED = (0, 61) <= numba.version_info.short <= (0, 68)
@@ -65,3 +65,10 @@ class HelperCompiler(Compiler):
             for pipeline in pipelines:
                 pipeline.passes[:] = [step for step in pipeline.passes if step[0].__name__ not in _NEEDLESS_PASSES]
         return pipelines
+
+
+def ignore_literals(dispatcher: Any) -> None:
+    """numba would compile a helper once more for each constant that it is called with, such as a counter's start."""
+    if _IS_TESTED:
+        resolve = dispatcher.get_call_template
+        dispatcher.get_call_template = lambda given, named: resolve(tuple(map(types.unliteral, given)), named)
