@@ -45,6 +45,21 @@ class Settings:
     cautious: bool = False  # for a second opinion: the solver does without its presolve
 
 
+def in_background(work: Callable[[], Answer], daemon: bool = False) -> Future[Answer]:
+    """No daemon by default: a compilation that outlasts the solve should still reach the cache."""
+    future: Future[Answer] = Future()
+
+    def fulfil() -> None:
+        try:
+            with nullcontext() if daemon else forking.held_back():
+                future.set_result(work())
+        except BaseException as error:
+            future.set_exception(error)
+
+    threading.Thread(target=fulfil, name="ksub-setup", daemon=daemon).start()
+    return future
+
+
 class Clock:
     def __init__(self, limit: float | None) -> None:
         self._start = time.perf_counter()
@@ -85,17 +100,7 @@ class Clock:
 
     def wait_for(self, work: Callable[[], Answer], daemon: bool = False) -> Answer:
         """Do work that cannot be interrupted, such as compiling, while still heeding limits and Ctrl-C."""
-        future: Future[Answer] = Future()
-
-        def fulfil() -> None:
-            try:
-                with nullcontext() if daemon else forking.held_back():
-                    future.set_result(work())
-            except BaseException as error:
-                future.set_exception(error)
-
-        # No daemon by default: a compilation that outlasts the solve should still reach the cache.
-        threading.Thread(target=fulfil, name="ksub-setup", daemon=daemon).start()
+        future = in_background(work, daemon)
         while not wait([future], timeout=0.05).done:
             self.check()
         return future.result()

@@ -1,6 +1,7 @@
 """The heuristics that run beside the tree."""
 
 import math
+import threading
 from dataclasses import replace
 from itertools import combinations
 
@@ -134,3 +135,25 @@ def test_under_a_short_limit_the_search_starts_from_greedys_solution(monkeypatch
     for limit in (4, None):
         ks.solve(budgeted(oracle, 3), time_limit=limit)
     assert starts[0] == ks.solve(budgeted(oracle, 3), method="greedy").objective > starts[1]
+
+
+def test_the_tree_goes_on_while_the_walk_is_compiled_and_a_short_solve_never_asks_for_it(monkeypatch):
+    asked, may_finish, bind = threading.Event(), threading.Event(), annealing.bind
+
+    def slow_bind(function, walk):
+        asked.set()
+        may_finish.wait(60)
+        return bind(function, walk)
+
+    monkeypatch.setattr(annealing, "bind", slow_bind)
+    monkeypatch.setattr(annealing, "is_bound", lambda function: False)
+    try:
+        monkeypatch.setattr(frontier, "_IMPROVE_AFTER", math.inf)
+        assert ks.solve(budgeted(ks.oracles.Entropy(correlated_readings(0, 100, 20, 2)), 4)).nodes > 0
+        assert not asked.is_set()
+        monkeypatch.setattr(frontier, "_IMPROVE_AFTER", 0.0)
+        result = ks.solve(budgeted(ks.oracles.Entropy(correlated_readings(0, 100, 20, 2)), 4), time_limit=30)
+        assert result.status == "optimal"
+        assert asked.wait(10)
+    finally:
+        may_finish.set()

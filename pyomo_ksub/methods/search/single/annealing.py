@@ -5,15 +5,19 @@ end and cools down, and is longer than the last. Nothing here is a proof: the se
 """
 
 import time
+from collections.abc import Callable
+from concurrent.futures import Future
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from ....basics.arrays import Ints
+from ....core.run import in_background
 from ....errors import OracleError
-from ....native.compiler import bind
+from ....native.compiler import bind, is_bound
 from ....native.kernel import Kernel, link, new_batch
 from . import walk
 from .plan import SinglePlan
@@ -84,19 +88,29 @@ class Annealing:
             best_slots=np.full(plan.depth + 1, walk.EMPTY),
             broken=int(np.count_nonzero(model.limit < 0)),
         )
-        self._move, self._take = bind(walk.move, self._walk), bind(walk.take, self._walk)
         self._schedule = _WITH_FOOTPRINTS if self.has_footprints else _WITHOUT
         self._unit = self._sweep = self._sweeps = self._seconds = 0.0
         self._runs = 0
         self.ended: Run | None = None  # in the last stretch
 
-    def _start(self, fixed: Ints, movable: Ints, seed: int) -> None:
+    def _bound(self) -> tuple[Callable[[int], int], ...]:
+        return bind(walk.take, self._walk), bind(walk.move, self._walk)
+
+    @cached_property
+    def _compiling(self) -> Future[Any]:
+        return in_background(self._bound)
+
+    def is_ready(self) -> bool:
+        """The first call starts to compile the walk, beside the tree. Most solves end before they ask."""
+        return is_bound(walk.move) or self._compiling.done()
+
+    def _start(self, take: Callable[[int], int], fixed: Ints, movable: Ints, seed: int) -> None:
         state = self._walk
         for pair in fixed.tolist():
-            self._take(pair)
+            take(pair)
         state.size, state.earned, state.slots[:], state.generator[0] = 0, 0.0, walk.EMPTY, seed
         for pair in movable.tolist():
-            self._take(pair)
+            take(pair)
         self._unit = (state.earned - state.terms.linear[movable].sum()) / len(movable)
         state.best_earned, self._sweeps = state.earned, self._schedule.first_sweeps
 
@@ -113,13 +127,14 @@ class Annealing:
 
     def carry_on(self, fixed: Ints, movable: Ints, seconds: float, seed: int) -> Ints | None:
         """The best selection of this stretch, if it beats all that the walk has seen. The first call sets the start."""
+        take, move = self._bound()
         state, stop = self._walk, time.perf_counter() + seconds
         if not self._sweeps:
-            self._start(fixed, movable, seed)
+            self._start(take, fixed, movable, seed)
         before, count, self.ended = state.best_earned, 1, None
         while (started := time.perf_counter()) < stop:
             state.temperature = self._temperature()
-            self._move(count)
+            move(count)
             self._sweep += count / (state.size + 1)
             self._seconds += (took := time.perf_counter() - started)
             count += count * (took < 5e-4)

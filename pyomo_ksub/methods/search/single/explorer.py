@@ -95,6 +95,9 @@ class SingleExplorer(Explorer):
             return [NEAR]
         return [ANNEALING if annealing.has_footprints and self.plan.depth >= LONG_SELECTION else SHORT_ANNEALING]
 
+    def can_improve(self) -> bool:
+        return (annealing := self.plan.built["annealing"]) is None or annealing.is_ready()
+
     def improve(self, improver: Improver, solution: Floats, seconds: float, seed: int) -> None:
         """Subtrees searched here are not the tree's, so what stays open in them is dropped."""
         plan, chosen = self.plan, np.flatnonzero(solution)

@@ -37,6 +37,10 @@ class SingleSearch(Search):
         return run.worth(point)
 
     def _solution_to_improve(self) -> Floats | None:
+        solution = self._long_solution()
+        return solution if solution is not None and self.explorer.can_improve() else None
+
+    def _long_solution(self) -> Floats | None:
         solution = self.run.solution
         if solution is None:
             return None
@@ -91,7 +95,7 @@ class SingleSearch(Search):
         return root
 
     def _shrink(self, root: Picks) -> Picks:
-        kept, best = np.union1d(root.picks, root.candidates), self._solution_to_improve()
+        kept, best = np.union1d(root.picks, root.candidates), self._long_solution()
         if best is not None:  # it stays within reach, for the search near it
             kept = np.union1d(kept, np.flatnonzero(best[self.plan.pairs]))
         self._learn(self.explorer.report(), root.bound)
