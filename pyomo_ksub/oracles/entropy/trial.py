@@ -1,7 +1,7 @@
-"""Choosing between entropy's two relaxations, by what each saves half way down the tree.
+"""Choosing between entropy's two relaxations, by what each saves where most of the search is spent.
 
-That is where most of a search is spent. The root would mislead: clusters gain on links as the classes get smaller, and
-where the budget almost tells all observations apart, neither saves anything there.
+The root would mislead: clusters gain on links as the classes get smaller, and where the budget almost tells all
+observations apart, neither saves anything there.
 """
 
 import numpy as np
@@ -14,6 +14,7 @@ from .classes import Classes
 from .relaxations import CLUSTERS, LINKS, Relaxation
 
 _ROUNDS, _STEPS = 4, 8
+_REACH, _LEAST_DEPTH = 16, 2  # fitted on some fifty tables of weather, air and the Intel lab
 _USUAL_RANK = 8  # the pick of a usual branch has better gains than all but one in so many candidates
 _SHORT_TABLE = 300  # distinct observations; up to here, each is linked to all the neighbours that matter
 _LEAST_SAVING = 0.01
@@ -50,15 +51,21 @@ def _least_growth(controls: Controls, batch: Batch, candidates: Ints, picks: int
     return bound
 
 
+def _usual_depth(picks: int) -> int:
+    """Half way down a small tree. The larger the tree, the nearer to its root a search stays."""
+    return min(picks // 2, max(_REACH - picks, _LEAST_DEPTH))
+
+
 def choose(state: Classes, picks: int) -> Relaxation:
     """The state needs room for half of the picks. Where the two save alike, the table's length decides."""
     batch, picks = new_batch(len(state.sensor)), min(picks, len(state.sensor))
     steps = classes.add, classes.remove, classes.gains
     both = [Controls(Kernel(lambda: state, *steps, *relaxation), state, batch) for relaxation in (LINKS, CLUSTERS)]
-    candidates, bounds = _descend(both[0], batch, picks // 2), []
+    depth = _usual_depth(picks)
+    candidates, bounds = _descend(both[0], batch, depth), []
     for controls in both:
         state.prepared = 0
-        bound = _least_growth(controls, batch, candidates, picks - picks // 2)
+        bound = _least_growth(controls, batch, candidates, picks - depth)
         bounds.append(min(bound, state.ceiling - state.entropy))
     by_links, by_clusters = bounds
     return LINKS if by_links + _LEAST_SAVING * (len(state.weight) / _SHORT_TABLE - 1) < by_clusters else CLUSTERS
