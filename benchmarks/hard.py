@@ -14,6 +14,7 @@ from .common import SHARED, bar, compile_for, outcome, per_type, public_instance
 PUBLIC = {
     "air:35,2,1388,3": "Beijing air, 35 stations, 1,388 hours, 2 × 3 sensors",
     "weather:40,2,200,4": "NOAA weather, 40 stations, 200 days, 2 × 4 sensors",
+    "weather:50,2,100,5": "NOAA weather, 50 stations, 100 days, 2 × 5 sensors",
     "weather:50,2,1461,4": "NOAA weather, 50 stations, 1,461 days, 2 × 4 sensors",
     "weather:120,2,1461,5": "NOAA weather, 120 stations, 1,461 days, 2 × 5 sensors",
     "gaussian_weather:120,1,15": "Gaussian entropy, 15 of 120 NOAA stations",
