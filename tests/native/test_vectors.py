@@ -28,7 +28,12 @@ def clipped_total(numbers, least, most):
 
 @numba.njit
 def subtract_multiple(total, at, factor, terms, start):
-    store(total, at, load(total, at, 16) - load(terms, start, 16) / (1 / factor))
+    store(total, at, load(total, at, 16) - factor * load(terms, start, 16))
+
+
+@numba.njit
+def total_quotient(numbers, divisors):
+    return total_of(load(numbers, 0, 4) / load(divisors, 0, 4))
 
 
 @numba.njit
@@ -53,6 +58,10 @@ def test_the_rough_power_is_within_four_percent():
 def test_lanes_are_clipped_and_summed():
     assert clipped_total(np.array([-9, -2, 0, 1, 2, 3, 5, 70], np.int32), -3, 4) == 2 * 9
     assert clipped_total(np.array([-9, -2.5, 0, 1, 2, 3, 5, np.inf]), -3, 4) == 2 * 8.5
+
+
+def test_lanes_are_divided_one_by_one():
+    assert total_quotient(np.array([1.0, 6, -3, 0]), np.array([4.0, 2, 8, 5])) == 2.875
 
 
 def test_lanes_are_stored_at_any_offset_and_nothing_beside_them_changes():

@@ -93,7 +93,7 @@ def test_an_optimum_barely_above_the_incumbent_survives_the_clusters(seed, by_cl
 
 @pytest.mark.parametrize(
     "observations, picks, expected",
-    [(100, 10, "LINKS"), (100, 80, "LINKS"), (300, 6, "CLUSTERS"), (1500, 80, "CLUSTERS")],
+    [(100, 10, "LINKS"), (100, 80, "LINKS"), (300, 6, "CLUSTERS"), (1500, 8, "CLUSTERS"), (1500, 80, "CLUSTERS")],
 )
 def test_links_serve_where_the_picks_tell_most_of_a_short_table_apart(observations, picks, expected):
     oracle = oracles.Entropy(correlated_readings(0, observations, 40, 2, noise=1.0))
