@@ -132,6 +132,9 @@ def remove(state: Classes, pair: int) -> None:
     state.depth -= 1
 
 
+STEPS = add, remove, gains  # in a kernel's order
+
+
 @compiled
 def entropy_of(state: Classes) -> float:
     """That of all the sensors, less what is still to be told within the classes."""

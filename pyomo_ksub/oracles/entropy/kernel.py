@@ -7,8 +7,8 @@ from scipy.special import xlogy
 
 from ...basics.arrays import Ints
 from ...native import Kernel
-from . import classes, clusters, confusion, relaxations, tallies, trial
-from .classes import Classes
+from . import clusters, confusion, relaxations, tallies, trial
+from .classes import STEPS, Classes
 from .clusters import NO_SEEDS, Seeds
 from .links import Links, find_links, no_links
 
@@ -51,13 +51,12 @@ def build(readings: Ints, weight: Ints, sensor: Ints, depth: int, relaxed: bool)
         state.members[0], state.ends[0, 0] = np.arange(distinct), distinct
         return state
 
-    steps = classes.add, classes.remove, classes.gains
     if not relaxed:
-        return Kernel(new_state, *steps)
+        return Kernel(new_state, *STEPS)
     by_pair = readings[:, sensor]
     links = find_links(by_pair, depth)
     if distinct >= _FEWEST_CLUSTERED and bins <= _MOST_CLUSTERED_BINS:
         seeds = clusters.find_seeds(by_pair, weight)
         if trial.choose(new_state(links, seeds, depth=depth // 2), depth) is relaxations.CLUSTERS:
-            return Kernel(partial(new_state, seeds=seeds), *steps, *relaxations.CLUSTERS)
-    return Kernel(partial(new_state, links=links), *steps, *relaxations.LINKS)
+            return Kernel(partial(new_state, seeds=seeds), *STEPS, *relaxations.CLUSTERS)
+    return Kernel(partial(new_state, links=links), *STEPS, *relaxations.LINKS)

@@ -39,7 +39,7 @@ def _descend(controls: Controls, batch: Batch, picks: int) -> Ints:
 def _least_growth(controls: Controls, batch: Batch, candidates: Ints, picks: int) -> float:
     """The bound that Frank and Wolfe's method soon reaches, if only the number of picks is limited."""
     _ask_about(batch, candidates)
-    batch.point[:], bound = picks / max(len(candidates), 1), np.inf
+    batch.point[:], bound = picks / len(candidates), np.inf
     for step in range(_ROUNDS * _STEPS):
         if step % _STEPS == 0:
             controls.focus()
@@ -59,8 +59,7 @@ def _usual_depth(picks: int) -> int:
 def choose(state: Classes, picks: int) -> Relaxation:
     """The state needs room for half of the picks. Where the two save alike, the table's length decides."""
     batch, picks = new_batch(len(state.sensor)), min(picks, len(state.sensor))
-    steps = classes.add, classes.remove, classes.gains
-    both = [Controls(Kernel(lambda: state, *steps, *relaxation), state, batch) for relaxation in (LINKS, CLUSTERS)]
+    both = [Controls(Kernel(lambda: state, *classes.STEPS, *way), state, batch) for way in (LINKS, CLUSTERS)]
     depth = _usual_depth(picks)
     candidates, bounds = _descend(both[0], batch, depth), []
     for controls in both:

@@ -93,12 +93,12 @@ class Annealing:
         self._runs = 0
         self.ended: Run | None = None  # in the last stretch
 
-    def _bound(self) -> tuple[Callable[[int], int], ...]:
+    def _bind(self) -> tuple[Callable[[int], int], ...]:
         return bind(walk.take, self._walk), bind(walk.move, self._walk)
 
     @cached_property
     def _compiling(self) -> Future[Any]:
-        return in_background(self._bound)
+        return in_background(self._bind)
 
     def is_ready(self) -> bool:
         """The first call starts to compile the walk, beside the tree. Most solves end before they ask."""
@@ -127,7 +127,7 @@ class Annealing:
 
     def carry_on(self, fixed: Ints, movable: Ints, seconds: float, seed: int) -> Ints | None:
         """The best selection of this stretch, if it beats all that the walk has seen. The first call sets the start."""
-        take, move = self._bound()
+        take, move = self._bind()
         state, stop = self._walk, time.perf_counter() + seconds
         if not self._sweeps:
             self._start(take, fixed, movable, seed)
