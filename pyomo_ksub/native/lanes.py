@@ -8,7 +8,7 @@ import operator
 from typing import Any
 
 from llvmlite import ir
-from numba.core import types
+from numba.core import cgutils, types
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 Lanes = Any  # for annotations
@@ -28,12 +28,18 @@ class _LanesModel(models.PrimitiveModel):
         super().__init__(manager, kind, ir.VectorType(manager.lookup(kind.item).get_value_type(), kind.count))
 
 
-def _as_lanes(context: Any, builder: Any, value: Any, given: Any, kind: LanesType) -> Any:
+def as_lanes(context: Any, builder: Any, value: Any, given: Any, kind: LanesType) -> Any:
     if isinstance(given, LanesType):
         return value
     vector = context.get_value_type(kind)
     first = builder.insert_element(vector(ir.Undefined), context.cast(builder, value, given, kind.item), _INDEX(0))
     return builder.shuffle_vector(first, first, ir.VectorType(_INDEX, kind.count)(None))
+
+
+def compare(builder: Any, kind: LanesType, comparison: str, one: Any, other: Any) -> Any:
+    if isinstance(kind.item, types.Float):
+        return builder.fcmp_ordered(comparison, one, other)
+    return (builder.icmp_signed if kind.item.signed else builder.icmp_unsigned)(comparison, one, other)
 
 
 def _pointer(context: Any, builder: Any, array: Any, values: Any, kind: LanesType) -> Any:
@@ -97,20 +103,41 @@ def total_of(typing_context: Any, lanes: Any) -> Any:
     return lanes.item(lanes), generate
 
 
+@intrinsic
+def least_of(typing_context: Any, lanes: Any) -> Any:
+    """Of unsigned lanes."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        vector = values[0].type
+        name, prototype = (
+            f"llvm.vector.reduce.umin.v{vector.count}{vector.element}",
+            ir.FunctionType(vector.element, [vector]),
+        )
+        return builder.zext(
+            builder.call(cgutils.get_or_insert_function(builder.module, prototype, name), values), ir.IntType(64)
+        )
+
+    return types.int64(lanes), generate
+
+
+@intrinsic
+def lane_of(typing_context: Any, lanes: Any, place: Any) -> Any:
+    return lanes.item(lanes, types.int64), lambda context, builder, _, values: builder.extract_element(*values)
+
+
 def _chooser(comparison: str) -> Any:
     @intrinsic
     def choose(typing_context: Any, lanes: Any, other: Any) -> Any:
         def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-            one, rival = values[0], _as_lanes(context, builder, values[1], other, lanes)
-            compare = builder.fcmp_ordered if isinstance(lanes.item, types.Float) else builder.icmp_signed
-            return builder.select(compare(comparison, one, rival), one, rival)
+            one, rival = values[0], as_lanes(context, builder, values[1], other, lanes)
+            return builder.select(compare(builder, lanes, comparison, one, rival), one, rival)
 
         return lanes(lanes, other), generate
 
     return choose
 
 
-# Lane by lane, of signed lanes and a number or more such lanes.
+# Lane by lane, of lanes and a number or more such lanes.
 larger, smaller = _chooser(">"), _chooser("<")
 
 
@@ -121,7 +148,7 @@ def _define(functions: list[Any], on_whole: Any, on_floats: Any) -> None:
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         kind = signature.return_type
-        both = (_as_lanes(context, builder, *side, kind) for side in zip(values, signature.args, strict=True))
+        both = (as_lanes(context, builder, *side, kind) for side in zip(values, signature.args, strict=True))
         return (on_floats if isinstance(kind.item, types.Float) else on_whole)(builder, *both)
 
     for function in functions:
@@ -139,5 +166,9 @@ _define([operator.sub, operator.isub], ir.IRBuilder.sub, _fused(ir.IRBuilder.fsu
 _define([operator.mul, operator.imul], ir.IRBuilder.mul, _fused(ir.IRBuilder.fmul))
 _define([operator.truediv], None, ir.IRBuilder.fdiv)
 _define([operator.and_], ir.IRBuilder.and_, None)
+_define([operator.or_], ir.IRBuilder.or_, None)
+_define([operator.xor], ir.IRBuilder.xor, None)
 _define([operator.lshift], ir.IRBuilder.shl, None)
 _define([operator.rshift], ir.IRBuilder.lshr, None)
+type_callable(operator.invert)(lambda context: lambda lanes: lanes if isinstance(lanes, LanesType) else None)
+lower_builtin(operator.invert, LanesType)(lambda context, builder, _, values: builder.not_(values[0]))
