@@ -16,6 +16,7 @@ SEARCH, RELAXATIONS = "tests/methods/test_search.py -k survives", "tests/oracles
 CLUSTERS, LINKS = "tests/oracles/test_entropy.py -k clusters", "tests/oracles/test_links.py"
 PRICES = "tests/methods/test_search.py -k price"
 SINGLE = "methods/search/single"
+HITTING, HITS = f"{SINGLE}/hitting", "tests/methods/test_hitting.py"
 JOINT, BOXES = "methods/search/joint", "tests/methods/test_joint.py -k survives"
 KERNEL_CUTS, VERDICTS = "tests/methods/test_kernel_cuts.py", "tests/core/test_verdicts.py"
 
@@ -80,6 +81,14 @@ MUTATIONS = {
         "min(self._proved, current.reached - current.step)",
         "tests/methods/test_aiming.py",
     ),
+    "triangle credited twice": (f"{HITTING}/steps.py", "spare[place] -= credit", "pass", HITS),
+    "triangle credit kept": (f"{HITTING}/listing.py", "gap += state.credit[triangle]", "pass", HITS),
+    "false triangle": (f"{HITTING}/triangles.py", "^ node.rows[c, word]:", "^ node.rows[c, word] and False:", HITS),
+    "waste too dear": (f"{HITTING}/listing.py", "min(state.gap[depth], NO_", "min(state.gap[depth] // 2, NO_", HITS),
+    "no gap is not enough": (f"{HITTING}/listing.py", "rise > state.gap[depth]", "rise >= state.gap[depth]", HITS),
+    "listing cut short": (f"{HITTING}/listing.py", "return CUT_SHORT", "return EXHAUSTED", HITS),
+    "forced picks hit nothing": (f"{HITTING}/question.py", "sets[~(sets & forced).any(axis=1)]", "sets", HITS),
+    "miss too dear": ("oracles/entropy/kernel.py", "losses.min()", "losses.mean()", HITS),
     "aim not forgotten": (
         "methods/search/aiming.py",
         "best.worth, best.discarded = known",

@@ -14,7 +14,7 @@ from .explorer import Explorer, Findings, Subtree
 from .frontier import Frontier, Improvement, Slice
 
 _EARLIEST, _EARLIEST_SHARE = 2.0, 0.3  # in seconds, and of the time limit
-_SHARE = 0.9  # of the slices, while a pass runs
+PASS_SHARE = 0.9  # of the slices, while a pass runs
 _FIRST_STEP = 0.05  # of the gap
 _GROWTH = 3.0  # from one pass's time to the next's
 _LEAST_GROWTH = 1.3
@@ -88,7 +88,7 @@ class AimingFrontier(Frontier):
         if self._clock.elapsed >= self._due:
             self._start_pass()
         if self._pass is not None:
-            self._credit = min(self._credit, 1.0) + _SHARE
+            self._credit = min(self._credit, 1.0) + PASS_SHARE
             if self._credit >= 1 and (task := self._pass.open.take()) is not None:
                 self._credit -= 1
                 return task

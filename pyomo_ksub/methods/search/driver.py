@@ -3,12 +3,10 @@
 import logging
 import math
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 from ...core.run import Run
 from ...parallel.pool import Pool, thread_pool, usable_cores
-from .aiming import AimingFrontier
 from .explorer import Explorer, Findings, Subtree
 from .frontier import Frontier
 
@@ -50,6 +48,9 @@ class Search:
     def _solution_to_improve(self) -> Any:
         """In the form that the explorer's `improve` takes. None if that would not pay."""
 
+    def _new_frontier(self, *arguments: Any) -> Frontier:
+        return Frontier(*arguments)
+
     def _check(self) -> None:
         if self.run.is_closed or self._has_enough():
             raise Enough
@@ -80,8 +81,7 @@ class Search:
 
     def _branch(self, root: Subtree) -> None:
         run = self.run
-        make = partial(AimingFrontier, run.clock) if self.explorer.can_aim else Frontier
-        frontier = make([root], type(self.explorer), _LOCAL_SLICE, lambda: run.best, self._learn)
+        frontier = self._new_frontier([root], type(self.explorer), _LOCAL_SLICE, lambda: run.best, self._learn)
         frontier.solution, frontier.improvers = self._solution_to_improve, self.explorer.improvers
         alone = run.pool is None and (self._threads == 1 or not self.explorer.is_compiled)
         until = math.inf if alone else run.clock.elapsed + _ALONE_FOR * self.explorer.is_compiled

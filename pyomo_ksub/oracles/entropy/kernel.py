@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 from scipy.special import xlogy
 
-from ...basics.arrays import Ints
+from ...basics.arrays import Floats, Ints
 from ...native import Kernel
 from . import clusters, confusion, relaxations, tallies, trial
 from .classes import STEPS, Classes
@@ -13,6 +13,13 @@ from .clusters import NO_SEEDS, Seeds
 from .links import Links, find_links, no_links
 
 _FEWEST_CLUSTERED, _MOST_CLUSTERED_BINS = 64, 16
+
+
+def _needs(links: Links, weight: Ints, information: Floats, ceiling: float) -> tuple[Ints, float]:
+    """A selection with no separator of some link loses at least what merging its two ends does."""
+    one, other = weight[links.ends].T
+    losses = information[one + other] - information[one] - information[other]
+    return links.separators.view(np.uint8), ceiling - float(losses.min())
 
 
 def build(readings: Ints, weight: Ints, sensor: Ints, depth: int, relaxed: bool) -> Kernel:
@@ -25,7 +32,7 @@ def build(readings: Ints, weight: Ints, sensor: Ints, depth: int, relaxed: bool)
     information = xlogy(counts, counts) / total
     weight = weight.astype(np.uint32)
     tables = tallies.tally_tables(readings, weight, information)
-    unlinked = no_links(len(sensor))
+    unlinked, ceiling = no_links(len(sensor)), -float(weight / total @ np.log(weight / total))
 
     def new_state(links: Links = unlinked, seeds: Seeds = NO_SEEDS, depth: int = depth) -> Classes:
         state = Classes(
@@ -46,7 +53,7 @@ def build(readings: Ints, weight: Ints, sensor: Ints, depth: int, relaxed: bool)
             tallies=tallies.new_tallies(tables),
             confusion=confusion.new_confusion(links, weight, depth),
             clusters=clusters.new_clusters(seeds, weight, depth),
-            ceiling=-float(weight / total @ np.log(weight / total)),
+            ceiling=ceiling,
         )
         state.members[0], state.ends[0, 0] = np.arange(distinct), distinct
         return state
@@ -55,8 +62,9 @@ def build(readings: Ints, weight: Ints, sensor: Ints, depth: int, relaxed: bool)
         return Kernel(new_state, *STEPS)
     by_pair = readings[:, sensor]
     links = find_links(by_pair, depth)
+    needs = _needs(links, weight, information, ceiling) if len(links.ends) else None
     if distinct >= _FEWEST_CLUSTERED and bins <= _MOST_CLUSTERED_BINS:
         seeds = clusters.find_seeds(by_pair, weight)
         if trial.choose(new_state(links, seeds, depth=depth // 2), depth) is relaxations.CLUSTERS:
-            return Kernel(partial(new_state, seeds=seeds), *STEPS, *relaxations.CLUSTERS)
-    return Kernel(partial(new_state, links=links), *STEPS, *relaxations.LINKS)
+            return Kernel(partial(new_state, seeds=seeds), *STEPS, *relaxations.CLUSTERS, needs=needs)
+    return Kernel(partial(new_state, links=links), *STEPS, *relaxations.LINKS, needs=needs)

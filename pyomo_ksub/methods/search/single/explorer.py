@@ -108,8 +108,13 @@ class SingleExplorer(Explorer):
         if improver == NEAR:
             self._neighbourhoods.improve(picks, picks[is_free], seconds, seed)
         elif (found := self._anneal(improver, picks[~is_free], picks[is_free], seconds, seed)) is not None:
-            self._search_near(found, found[:0], 1)
+            self.consider(found)
         self.worker.best.discarded = discarded
+
+    def consider(self, picks: Ints) -> None:
+        """Take this selection as the best, if it is feasible and better."""
+        if len(picks) <= self.plan.depth:
+            self._search_near(picks, picks[:0], 1)
 
     def _anneal(self, improver: Improver, fixed: Ints, movable: Ints, seconds: float, seed: int) -> Ints | None:
         """Each run on a long selection is followed by a crossing."""

@@ -55,21 +55,22 @@ def tree_bytes(model: Selection, pairs: int, depth: int) -> float:
     return (depth + 1.0) * (_BYTES_PER_CELL * pairs + 24 * len(model.limit))
 
 
-def _joint_rows(model: Selection, rows: sparse.csr_array) -> list[int]:
-    """Budgets that share no pair, such as one for each type."""
-    taken, joint = np.zeros(rows.shape[1], dtype=bool), []
+def disjoint_budgets(model: Selection, rows: sparse.csr_array) -> list[int]:
+    """Budgets that share no pair, such as one for each type. The tightest come first."""
+    taken, disjoint = np.zeros(rows.shape[1], dtype=bool), []
     budgets = np.flatnonzero(model.is_budget)
     for row in budgets[np.argsort(model.limit[budgets] / np.diff(rows.indptr)[budgets].clip(1), kind="stable")]:
         members = rows.indices[rows.indptr[row] : rows.indptr[row + 1]]
         if len(members) > model.limit[row] and not taken[members].any():
             taken[members] = True
-            joint.append(int(row))
-    return joint if model.k > 1 and len(joint) > 1 else []
+            disjoint.append(int(row))
+    return disjoint
 
 
 def _new_rows(plan: SinglePlan, rows: sparse.csr_array) -> Rows:
     model, size = plan.model, len(plan.pairs)
-    joint, on_x = _joint_rows(model, rows), model.value_weight == 0
+    budgets, on_x = disjoint_budgets(model, rows), model.value_weight == 0
+    joint = budgets if model.k > 1 and len(budgets) > 1 else []
     # Rows that hold f get an entry for every pair, which each node fills in from its gains.
     parts = [rows[on_x], np.ones((np.count_nonzero(~on_x), size)), rows[joint].sum(axis=0)[None]]
     table = sparse.vstack([sparse.csr_array(part) for part in parts], format="csr")

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -13,8 +14,10 @@ from ....core.run import Run
 from ....core.selection import Selection
 from ....errors import TooLarge
 from ..driver import Enough, Search
+from ..frontier import Frontier
 from .annealing import FEWEST_PICKS
 from .explorer import Picks, SingleExplorer
+from .hitting.frontier import HittingFrontier
 from .plan import ROOT_ROUNDS, SinglePlan, most_picks, tree_bytes
 
 _WORTH_SHRINKING = 200  # pairs
@@ -35,6 +38,9 @@ class SingleSearch(Search):
         self.evaluator.require_value(tuple(picks.tolist()), self.evaluator.empty_value + growth)
         run.offer(point := run.point([picks]))
         return run.worth(point)
+
+    def _new_frontier(self, *arguments: Any) -> Frontier:
+        return HittingFrontier(self.plan, self.run.clock, *arguments) if self.explorer.can_aim else Frontier(*arguments)
 
     def _solution_to_improve(self) -> Floats | None:
         solution = self._long_solution()
