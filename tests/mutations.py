@@ -89,6 +89,7 @@ MUTATIONS = {
     "listing cut short": (f"{HITTING}/listing.py", "return CUT_SHORT", "return EXHAUSTED", HITS),
     "forced picks hit nothing": (f"{HITTING}/question.py", "sets[~(sets & forced).any(axis=1)]", "sets", HITS),
     "miss too dear": ("oracles/entropy/kernel.py", "losses.min()", "losses.mean()", HITS),
+    "target too dear": ("oracles/coverage/kernel.py", "weight.min()", "weight.mean()", HITS),
     "aim not forgotten": (
         "methods/search/aiming.py",
         "best.worth, best.discarded = known",

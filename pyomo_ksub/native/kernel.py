@@ -60,8 +60,8 @@ class Kernel:
         Optional. A CSR matrix with a row for each pair, which marks what the pair draws on: pairs that share a column
         are rivals. It promises that `remove` can undo any `add`, and lets the search anneal long selections.
     needs
-        Optional. `(sets, growth)` says that `f(S) - f(empty) <= growth` unless S has a pair from each of the sets.
-        They are rows of flags by pair, packed by `np.packbits(flags, axis=1, bitorder="little")`.
+        Optional. `(sets, growth)` says that `f(S) - f(empty) <= growth` unless S has a pair from each of `sets()`.
+        That gives rows of flags by pair, packed as by `np.packbits(flags, axis=1, bitorder="little")`.
     """
 
     new_state: Callable[[], Struct]
@@ -73,7 +73,7 @@ class Kernel:
     check: Callable[[Any], None] | None = None
     costly: bool = False
     footprints: Any = None
-    needs: tuple[Any, float] | None = None
+    needs: tuple[Callable[[], Any], float] | None = None
 
 
 def link(kernel: Kernel, state: Struct) -> Ints:

@@ -1,5 +1,6 @@
 """The search for a selection that hits all of a kernel's needs."""
 
+import functools
 import itertools
 import math
 from concurrent.futures import ProcessPoolExecutor
@@ -126,20 +127,30 @@ def test_a_listing_that_is_cut_short_proves_nothing(monkeypatch):
     assert answer(question(sets[sets[:, best].any(axis=1)], [3, 3]), math.inf) is not None
 
 
-@pytest.mark.parametrize("seed", range(6))
-def test_entropys_needs_hold_for_every_selection_and_are_tight(seed):
-    table = correlated_readings(seed, 14, 7, 1, bins=2 + seed % 2, noise=1.0)
-    oracle = ks.oracles.Entropy(np.repeat(table, np.random.default_rng(seed).integers(1, 2 + seed // 2, 14), axis=0))
-    packed, growth = oracle.kernel(np.arange(7), 7).needs
-    sets = np.unpackbits(packed, axis=1, count=7, bitorder="little")
-    subsets = [list(picks) for size in range(8) for picks in itertools.combinations(range(7), size)]
-    missing = [oracle((frozenset(picks),)) for picks in subsets if not sets[:, picks].any(axis=1).all()]
-    assert max(missing) <= growth + 1e-12 < oracle((frozenset(range(7)),))
+def entropy(seed, n, k):
+    table = correlated_readings(seed, 13, n, k, bins=2 + (seed % 7 == 0), noise=1.5)
+    return ks.oracles.Entropy(np.repeat(table, np.random.default_rng(seed).integers(1, 2 + seed % 3, 13), axis=0))
 
 
-def nearly_told_apart(seed):
-    """Some of these models can tell all observations apart, and most of the others confuse one pair."""
-    m = budgeted(ks.oracles.Entropy(correlated_readings(seed, 13, 7, 2, noise=1.5)), 2 + seed % 2)
+def coverage(seed, n, k):
+    generator = np.random.default_rng(seed)
+    return ks.oracles.Coverage(generator.random((24, n, k)) < 0.33, 1 + seed % 3 * generator.random(24))
+
+
+@pytest.mark.parametrize("family", [entropy, coverage])
+def test_a_kernels_needs_hold_for_every_selection_and_lie_below_the_ceiling(family):
+    for seed in range(6):
+        oracle = family(seed, 9, 1)
+        packed, growth = oracle.kernel(np.arange(9), 9).needs
+        sets = np.unpackbits(packed(), axis=1, count=9, bitorder="little")
+        subsets = [list(picks) for size in range(10) for picks in itertools.combinations(range(9), size)]
+        missing = [oracle((frozenset(picks),)) for picks in subsets if not sets[:, picks].any(axis=1).all()]
+        assert max(missing) <= growth + 1e-12 < oracle((frozenset(range(9)),))
+
+
+def near_the_ceiling(seed):
+    """Some of these models can reach it, and most of the others miss one set."""
+    m = budgeted((entropy, coverage)[seed // 10 % 2](seed, 7, 2), 2 + seed % 2)
     x = m.f.x
     if seed % 5 == 1:
         x[0, 0].fix(1), x[1, 1].fix(0)
@@ -152,6 +163,11 @@ def nearly_told_apart(seed):
     elif seed % 5 == 4:
         m.worth = pyo.Objective(expr=3 * m.f.eta - 7 + 0.01 * x[4, 1] - 0.02 * x[5, 0], sense=pyo.maximize)
     return m
+
+
+@functools.cache
+def optimum_of(seed):
+    return ks.solve(near_the_ceiling(seed), method="exhaustive").objective
 
 
 @pytest.fixture
@@ -173,8 +189,8 @@ def outcomes(monkeypatch):
 
 def test_the_optimum_survives_under_any_rows_fixed_picks_and_objective(outcomes):
     for seed in range(40):
-        best, before = ks.solve(nearly_told_apart(seed), method="exhaustive").objective, len(outcomes)
-        assert search_against(nearly_told_apart(seed), best - 1e-7) == pytest.approx(best, abs=1e-9)
+        best, before = optimum_of(seed), len(outcomes)
+        assert search_against(near_the_ceiling(seed), best - 1e-7) == pytest.approx(best, abs=1e-9)
         assert all(bound >= best - 1e-9 for bound in outcomes[before:])
     assert math.inf in outcomes and min(outcomes) < math.inf
 
@@ -187,13 +203,10 @@ def posed(m):
 
 def test_the_question_has_an_answer_just_where_plain_budgets_reach_the_ceiling():
     reached = []
-    for seed in [seed for seed in range(60) if seed % 5 < 2]:
-        best, plan = (
-            ks.solve(nearly_told_apart(seed), method="exhaustive").objective,
-            posed(nearly_told_apart(seed))[0].plan,
-        )
-        reached.append(answer(pose(plan)) is not None)
-        assert reached[-1] == (best > worth_of_a_miss(plan) + 1e-9)
+    for seed in [seed for seed in range(40) if seed % 5 < 2]:
+        best, search = optimum_of(seed), posed(near_the_ceiling(seed))[0]
+        reached.append(answer(pose(search.plan, search.evaluator.function)) is not None)
+        assert reached[-1] == (best > worth_of_a_miss(search.plan) + 1e-9)
     assert any(reached) and not all(reached)
 
 
@@ -220,7 +233,7 @@ def racing(limit, elapsed, short_by):
     search, root = posed(one_pair_short())
     clock, best = Clock(limit), worth_of_a_miss(search.plan) - short_by
     made = frontier.HittingFrontier(
-        search.plan, clock, [root], type(search.explorer), 0.05, lambda: best, lambda *_: None
+        search.explorer, clock, [root], type(search.explorer), 0.05, lambda: best, lambda *_: None
     )
     made._race_due, made._pass_due = made._race_due - elapsed, made._pass_due - elapsed
     made._root.result()
@@ -246,8 +259,10 @@ def test_it_proves_nothing_once_a_task_is_lost(is_lost):
     assert made.bound == (ceiling if is_lost else miss)
 
 
-def test_needs_of_the_wrong_shape_are_refused(monkeypatch):
+def test_needs_of_the_wrong_shape_are_refused(monkeypatch, outcomes):
     kernel = ks.oracles.Entropy.kernel
-    monkeypatch.setattr(ks.oracles.Entropy, "kernel", lambda *given: replace(kernel(*given), needs=(np.eye(28), 0.0)))
+    monkeypatch.setattr(
+        ks.oracles.Entropy, "kernel", lambda *given: replace(kernel(*given), needs=(lambda: np.eye(28), 0.0))
+    )
     with pytest.raises(ks.OracleError, match="needs must be rows of packed flags, with a bit for each of 28 pairs"):
         ks.solve(one_pair_short(), method="search")

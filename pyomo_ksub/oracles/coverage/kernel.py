@@ -4,6 +4,8 @@ The relaxation is the Lagrangian of the usual linear program: a target of weight
 `w * free + w * (1 - free) * (number of chosen pairs that cover it)`, for any `free` between 0 and 1.
 """
 
+from functools import partial
+
 import numpy as np
 from scipy import sparse
 
@@ -135,6 +137,12 @@ def relax(state: Cover, batch: Batch) -> float:
     return constant
 
 
+def _packed_by_target(covers: sparse.csr_array) -> Ints:
+    (pair, target), packed = covers.nonzero(), np.zeros((covers.shape[1], -(-covers.shape[0] // 8)), np.uint8)
+    np.bitwise_or.at(packed, (target, pair // 8), (1 << pair % 8).astype(np.uint8))
+    return packed
+
+
 def build(covers: sparse.csr_array, weight: Floats, depth: int) -> Kernel:
     """`covers` has a row for each pair and a column for each target."""
     (pairs, targets), start, target = (covers.shape, covers.indptr.astype(np.uint32), covers.indices.astype(np.uint32))
@@ -156,4 +164,5 @@ def build(covers: sparse.csr_array, weight: Floats, depth: int) -> Kernel:
             base=np.zeros(pairs),
         )
 
-    return Kernel(new_state, add, remove, gains, focus, relax, footprints=covers)
+    needs = (partial(_packed_by_target, covers), float(weight.sum() - weight.min())) if targets else None
+    return Kernel(new_state, add, remove, gains, focus, relax, footprints=covers, needs=needs)

@@ -1,5 +1,6 @@
 """Putting the kernel for joint entropy together."""
 
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -15,11 +16,11 @@ from .links import Links, find_links, no_links
 _FEWEST_CLUSTERED, _MOST_CLUSTERED_BINS = 64, 16
 
 
-def _needs(links: Links, weight: Ints, information: Floats, ceiling: float) -> tuple[Ints, float]:
+def _needs(links: Links, weight: Ints, information: Floats, ceiling: float) -> tuple[Callable[[], Ints], float]:
     """A selection with no separator of some link loses at least what merging its two ends does."""
     one, other = weight[links.ends].T
     losses = information[one + other] - information[one] - information[other]
-    return links.separators.view(np.uint8), ceiling - float(losses.min())
+    return partial(links.separators.view, np.uint8), ceiling - float(losses.min())
 
 
 def build(readings: Ints, weight: Ints, sensor: Ints, depth: int, relaxed: bool) -> Kernel:

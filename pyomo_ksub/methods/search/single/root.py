@@ -40,7 +40,9 @@ class SingleSearch(Search):
         return run.worth(point)
 
     def _new_frontier(self, *arguments: Any) -> Frontier:
-        return HittingFrontier(self.plan, self.run.clock, *arguments) if self.explorer.can_aim else Frontier(*arguments)
+        if self.explorer.can_aim:
+            return HittingFrontier(self.explorer, self.run.clock, *arguments)
+        return Frontier(*arguments)
 
     def _solution_to_improve(self) -> Floats | None:
         solution = self._long_solution()

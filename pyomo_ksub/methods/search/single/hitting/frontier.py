@@ -17,11 +17,15 @@ from .....core.run import in_background
 from ...aiming import PASS_SHARE, AimingFrontier
 from ...explorer import Findings, Subtree
 from ...frontier import Frontier, Improvement, Slice
-from ..plan import SinglePlan
+from ..explorer import SingleExplorer
 from .question import pose, worth_of_a_miss
 from .tree import Tree
 
 _RACE_AFTER, _RACE_SHARE = 0.5, 0.5  # seconds, and of the slices
+
+
+def _new_tree(explorer: SingleExplorer) -> Tree:
+    return Tree(pose(explorer.plan, explorer.evaluators[0].function))
 
 
 class HittingSlice(Slice):
@@ -30,7 +34,7 @@ class HittingSlice(Slice):
     def work(self, explorer: Any) -> list[Subtree]:
         plan, stop = explorer.plan, time.perf_counter() + self.seconds
         if (key := ("hitting", threading.get_ident())) not in plan.built:
-            plan.built[key] = Tree(pose(plan))
+            plan.built[key] = _new_tree(explorer)
         tree, stack = plan.built[key], sorted(self.subtrees, reverse=True)
         picks = tree.search(stack, lambda: time.perf_counter() > stop)
         explorer.worker.nodes, tree.nodes = explorer.worker.nodes + tree.nodes, 0
@@ -46,16 +50,16 @@ class _Branches(Frontier):
 
 
 class HittingFrontier(AimingFrontier):
-    def __init__(self, plan: SinglePlan, *frontier: Any) -> None:
+    def __init__(self, explorer: SingleExplorer, *frontier: Any) -> None:
         super().__init__(*frontier)
-        self._plan, self._miss = plan, worth_of_a_miss(plan)
+        self._explorer, self._miss = explorer, worth_of_a_miss(explorer.plan)
         self._race_due, self._pass_due = self._clock.elapsed + _RACE_AFTER, self._due
         self._turns = 0.0
 
     @cached_property
     def _root(self) -> Future[Subtree]:
         """The search is compiled beside the main tree. Most solves never ask."""
-        return in_background(lambda: Tree(pose(self._plan)).root())
+        return in_background(lambda: _new_tree(self._explorer).root())
 
     @cached_property
     def _branches(self) -> Frontier:
@@ -64,14 +68,15 @@ class HittingFrontier(AimingFrontier):
         return branches
 
     def _share(self) -> float:
-        elapsed, slack = self._clock.elapsed, self._plan.gap.allowed
+        elapsed, gap = self._clock.elapsed, self._explorer.plan.gap
         if elapsed >= self._pass_due:
             share = PASS_SHARE
-        elif elapsed >= self._race_due and self._miss - slack(self._miss) <= self._best():
+        elif elapsed >= self._race_due and self._miss - gap.allowed(self._miss) <= self._best():
             share = _RACE_SHARE
         else:
             return 0.0
-        return share if self._miss < self.bound - self._plan.gap.absolute and self._root.done() else 0.0
+        is_of_use = self.bound == math.inf or gap.rounded_down(self.bound) > self._miss + gap.absolute
+        return share if is_of_use and self._root.done() else 0.0
 
     def _next_slice(self) -> Slice | Improvement:
         if self._miss == math.inf or not (share := self._share()):

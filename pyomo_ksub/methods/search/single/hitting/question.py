@@ -4,6 +4,7 @@ import numpy as np
 
 from .....basics.arrays import Flags, Ints
 from .....errors import OracleError
+from .....function.declared import Function
 from .....native.bits import WORD
 from ..plan import SinglePlan, disjoint_budgets
 from .node import Question
@@ -25,12 +26,14 @@ def worth_of_a_miss(plan: SinglePlan) -> float:
     model, needs = plan.model, getattr(plan.built["kernel", 0], "needs", None)
     if needs is None or model.weight <= 0 or len(plan.pairs) > _MOST_PAIRS:
         return np.inf
-    sets, growth = needs
-    if getattr(sets, "dtype", None) != np.uint8 or sets.ndim != 2 or 8 * sets.shape[1] < len(plan.pairs):
-        raise OracleError(
-            f"a kernel's needs must be rows of packed flags, with a bit for each of {len(plan.pairs)} pairs"
-        )
-    return model.constant + model.weight * growth + model.quick_bound(model.linear)
+    return model.constant + model.weight * needs[1] + model.quick_bound(model.linear)
+
+
+def _needed_sets(plan: SinglePlan, function: Function) -> Ints:
+    sets, pairs = function.guarded(plan.built["kernel", 0].needs[0]), len(plan.pairs)
+    if getattr(sets, "dtype", None) != np.uint8 or sets.ndim != 2 or 8 * sets.shape[1] < pairs:
+        raise OracleError(f"a kernel's needs must be rows of packed flags, with a bit for each of {pairs} pairs")
+    return _widened(sets)
 
 
 def _budgets(plan: SinglePlan) -> tuple[Ints, Ints]:
@@ -43,10 +46,10 @@ def _budgets(plan: SinglePlan) -> tuple[Ints, Ints]:
     return budget, room.clip(0, np.bincount(budget, model.free[plan.pairs], len(room))).astype(np.int64)
 
 
-def pose(plan: SinglePlan) -> Question:
+def pose(plan: SinglePlan, function: Function) -> Question:
     is_free, element, (budget, room) = plan.model.free[plan.pairs], plan.pairs // plan.model.k, _budgets(plan)
     forced, candidates = as_words(np.array([~is_free, is_free & (room[budget] > 0)]))
-    sets = _widened(plan.built["kernel", 0].needs[0])[:, : len(forced)]
+    sets = _needed_sets(plan, function)[:, : len(forced)]
     return Question(
         sets=np.unique(sets[~(sets & forced).any(axis=1)] & candidates, axis=0),
         rivals=as_words(element[:, None] == element),
