@@ -3,9 +3,11 @@
 import ctypes
 import functools
 import gc
+import sys
 import types as python_types
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
@@ -58,11 +60,17 @@ def machine_code(function: Any, signature: Any) -> Any:
     return _made[key]
 
 
-def _compile_ours(source: Any, signature: Any) -> Any:
+@functools.cache
+def _named_for_cache(source: Any) -> Any:
     # numba invalidates its cache on changes to the function's own file, not to the files of those it
     # calls. It names cache files after the function, so the fingerprint goes into the name.
     copy = python_types.FunctionType(source.__code__, source.__globals__, closure=source.__closure__)
     copy.__qualname__ = f"{source.__qualname__}_{fingerprint(source)[:10]}"
+    return copy
+
+
+def _compile_ours(source: Any, signature: Any) -> Any:
+    copy = _named_for_cache(source)
     try:
         return numba.cfunc(signature, cache=True, **_OPTIONS)(copy)
     except (RuntimeError, OSError):  # nowhere to write a cache, or no source file to key it on
@@ -76,6 +84,18 @@ def _compile_users(source: Any, signature: Any) -> Any:
 
 def is_bound(function: Any) -> bool:
     return any(source is function for source, _ in list(_made))
+
+
+def awaits_cache(function: Any) -> bool:
+    """Whether a function of ours has yet to be compiled, and can then be kept on disk."""
+    if is_bound(function):
+        return False
+    copy = _named_for_cache(function)
+    try:
+        folder = Path(numba.njit(copy, cache=True).stats.cache_path)
+    except (RuntimeError, OSError):
+        return False
+    return not any(folder.glob(f"*.{copy.__qualname__}-*.py{sys.version_info.major}{sys.version_info.minor}*.nbi"))
 
 
 def bind(function: Callable[..., int], struct: Struct) -> Callable[[int], int]:

@@ -3,6 +3,7 @@
 import math
 import time
 from collections.abc import Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -18,6 +19,7 @@ from ..explorer import NEEDS_GAINS, Explorer, Improver, Subtree
 from . import steps
 from .annealing import Annealing, can_anneal
 from .crossing import Crossing
+from .elsewhere import compiling_search
 from .neighbourhood import LONG_SELECTION, Neighbourhoods
 from .plan import SinglePlan, new_worker
 from .tree import CLOSED
@@ -69,9 +71,10 @@ class PackedPicks(Subtree):
 
 
 class SingleExplorer(Explorer):
-    def __init__(self, plan: SinglePlan, evaluators: Sequence[Evaluator]) -> None:
+    def __init__(self, plan: SinglePlan, evaluators: Sequence[Evaluator], has_spare_core: bool = False) -> None:
         super().__init__(plan, evaluators)
-        kernel = self._link(0, plan.pairs, plan.depth)
+        with compiling_search() if has_spare_core and "kernel" in evaluators[0].function.fast_paths else nullcontext():
+            kernel = self._link(0, plan.pairs, plan.depth)
         self.worker = new_worker(
             plan, kernel, not self.is_compiled and not evaluators[0].batched, self._has_costly_gains
         )

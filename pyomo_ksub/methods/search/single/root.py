@@ -13,6 +13,7 @@ from ....basics.memory import require_memory
 from ....core.run import Run
 from ....core.selection import Selection
 from ....errors import TooLarge
+from ....parallel.pool import usable_cores
 from ..driver import Enough, Search
 from ..frontier import Frontier
 from .annealing import FEWEST_PICKS
@@ -64,7 +65,8 @@ class SingleSearch(Search):
             TooLarge,
         )
         self.plan = SinglePlan(self.model, pairs, depth, self.run.gap)
-        self.explorer = self.run.clock.wait_for(lambda: SingleExplorer(self.plan, self.run.evaluators))
+        has_spare_core = min(self._threads, usable_cores()) > 1
+        self.explorer = self.run.clock.wait_for(lambda: SingleExplorer(self.plan, self.run.evaluators, has_spare_core))
 
     def _ceiling(self) -> float:
         """An extendable function never exceeds its value with every pair in."""
