@@ -28,6 +28,7 @@ from .verification import broken_rules, require_feasible, require_solvable_numbe
 
 Answer = TypeVar("Answer")
 _MOST_HISTORY = 2000
+_SHORT_LIMIT = 5.0  # seconds. Under it, heuristics go first
 _OFFER_LOOSENESS = 4.0  # covers each method's own way of applying the tolerance
 
 
@@ -64,6 +65,7 @@ class Clock:
     def __init__(self, limit: float | None) -> None:
         self._start = time.perf_counter()
         self.limit = math.inf if limit is None else limit
+        self.is_short = self.limit < _SHORT_LIMIT
 
     @property
     def elapsed(self) -> float:

@@ -17,7 +17,8 @@ _MANY_PICKS = 25
 _MANY_HARD_ROWS = 12
 _FIRST_TURN = 1.0
 # The search's first solutions trail greedy's local search. With a longer limit, its own heuristics soon make that up.
-_SHORT_LIMIT, _LOCAL_SEARCH = 5.0, 0.5
+_LOCAL_SEARCH = 0.5
+_LOCAL_SEARCH_IF_LONG = 0.1  # it is slow there, and the search's heuristics soon overtake it
 _FIRST_LOOK = 2.0  # seconds of search, for a solution, on a model that is likely to need a MIP solver
 _LOADING, _MEANWHILE = 3.0, 5.0
 
@@ -36,11 +37,14 @@ def _solve_by_search(run: Run, seconds: float = math.inf) -> None:
     search.solve(run, run.budget(math.inf, seconds))
 
 
+def _is_long(run: Run) -> bool:
+    problem, solution = run.problem, run.solution
+    return solution is not None and (solution - problem.linear.lower)[problem.is_x].sum() >= _MANY_PICKS
+
+
 def _is_long_and_compact(run: Run) -> bool:
     """A MIP solver is good at compact models once selections are long."""
-    problem, solution = run.problem, run.solution
-    picks = 0 if solution is None else (solution - problem.linear.lower)[problem.is_x].sum()
-    return picks >= _MANY_PICKS and run.settings.strengthen and all(map(compact_model_of, problem.blocks))
+    return _is_long(run) and run.settings.strengthen and all(map(compact_model_of, run.problem.blocks))
 
 
 def _has_hard_rows(run: Run, model: Selection) -> bool:
@@ -65,13 +69,13 @@ def _solve_one_block(run: Run) -> None:
     (greedy := Greedy(run, model)).start()
     if run.is_closed:
         return
+    if run.evaluators[0].batched and run.clock.is_short:
+        with run.clock.turn(_LOCAL_SEARCH_IF_LONG if _is_long(run) else _LOCAL_SEARCH):
+            greedy.improve()
     if _has_hard_rows(run, model) or _is_long_and_compact(run):
         _take_turns(run)
-        return
-    if run.evaluators[0].batched and run.clock.remaining < _SHORT_LIMIT:
-        with run.clock.turn(_LOCAL_SEARCH):
-            greedy.improve()
-    _solve_by_search(run)
+    else:
+        _solve_by_search(run)
 
 
 def _solve_while_compiling(run: Run) -> bool:

@@ -137,6 +137,29 @@ def test_under_a_short_limit_the_search_starts_from_greedys_solution(monkeypatch
     assert starts[0] == ks.solve(budgeted(oracle, 3), method="greedy").objective > starts[1]
 
 
+def test_a_long_selection_gets_greedys_local_search_too(monkeypatch):
+    starts = []
+    monkeypatch.setattr(auto, "_LOCAL_SEARCH_IF_LONG", math.inf)
+    monkeypatch.setattr(auto, "_take_turns", lambda run: starts.append(run.best) or auto._solve_by_search(run, 0))
+    for limit in (4.9, None):
+        ks.solve(budgeted(disks(400, 0.09), 30), time_limit=limit)
+    assert starts[0] == ks.solve(budgeted(disks(400, 0.09), 30), method="greedy").objective > starts[1]
+
+
+def test_under_a_short_limit_annealing_comes_before_the_root(monkeypatch):
+    starts, tighten = [], root.SingleSearch._tighten
+    monkeypatch.setattr(explorer.SingleExplorer, "can_improve", lambda self: True)
+    monkeypatch.setattr(
+        root.SingleSearch, "_tighten", lambda self, *a: starts.append(self.run.best) or tighten(self, *a)
+    )
+    first, results = [], []
+    for limit in (None, 4.9):
+        starts.clear()
+        results.append(ks.solve(budgeted(disks(300, 0.13), 18), method="search", time_limit=limit))
+        first.append(starts[0])
+    assert first[0] < first[1] <= results[0].objective <= results[1].bound
+
+
 def test_the_tree_goes_on_while_the_walk_is_compiled_and_a_short_solve_never_asks_for_it(monkeypatch):
     asked, may_finish, bind = threading.Event(), threading.Event(), annealing.bind
 

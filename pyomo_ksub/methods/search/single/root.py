@@ -17,12 +17,13 @@ from ....parallel.pool import usable_cores
 from ..driver import Enough, Search
 from ..frontier import Frontier
 from .annealing import FEWEST_PICKS
-from .explorer import Picks, SingleExplorer
+from .explorer import ANNEALING, Picks, SingleExplorer
 from .hitting.frontier import HittingFrontier
 from .plan import ROOT_ROUNDS, SinglePlan, most_picks, tree_bytes
 
 _WORTH_SHRINKING = 200  # pairs
 _DIVE_STEPS_PER_PICK = 12
+_FIRST_ANNEALING = 0.1  # seconds
 
 
 class SingleSearch(Search):
@@ -87,9 +88,18 @@ class SingleSearch(Search):
         root = self.explorer.root()
         return replace(root, bound=self.run.bound, fresh=np.full(len(root.candidates), not root.depth))
 
+    def _anneal_first(self) -> None:
+        """A large root can use up a short limit before any heuristic has had a turn."""
+        if ANNEALING in self.explorer.improvers and (solution := self._solution_to_improve()) is not None:
+            self.explorer.raise_best(self.run.best)
+            self.explorer.improve(ANNEALING, solution, min(_FIRST_ANNEALING, self.run.clock.remaining / 2), 0)
+            self._learn(self.explorer.report(), self.run.bound)
+
     def _root(self) -> Picks | None:
         """While tightening drops most candidates, start again on a kernel for the rest."""
         root: Picks | None = self._first_node()
+        if self.run.clock.is_short:
+            self._anneal_first()
         while root is not None and (root := self._tighten(root, ROOT_ROUNDS)) is not None:
             if not self.explorer.is_compiled or len(self.plan.pairs) < _WORTH_SHRINKING:
                 break
