@@ -10,6 +10,7 @@ from pyomo_ksub.parallel.pool import usable_cores
 
 from . import (
     applications,
+    ceiling,
     cluster,
     families,
     general,
@@ -35,6 +36,7 @@ SUITES = {
     "rule": rule.run,
     "general": general.run,
     "hard": hard.run,
+    "ceiling": ceiling.run,
     "first-release": families.first_release,
     "gains": families.gains,
     "p-medians": families.p_medians,
