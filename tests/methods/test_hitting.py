@@ -229,9 +229,9 @@ def test_the_hitting_search_gives_the_proof_where_one_pair_stays_confused(way, o
     assert (result.status, result.objective, outcomes[:1]) == ("optimal", optimum, [optimum])
 
 
-def racing(limit, elapsed, short_by):
+def racing(limit, elapsed):
     search, root = posed(one_pair_short())
-    clock, best = Clock(limit), worth_of_a_miss(search.plan) - short_by
+    clock, best = Clock(limit), worth_of_a_miss(search.plan)
     made = frontier.HittingFrontier(
         search.explorer, clock, [root], type(search.explorer), 0.05, lambda: best, lambda *_: None
     )
@@ -240,17 +240,20 @@ def racing(limit, elapsed, short_by):
     return made, search.explorer
 
 
-@pytest.mark.parametrize(
-    ("limit", "elapsed", "short_by", "share"),
-    [(None, -100, 0, 0), (None, 1, 0, 0.5), (None, 1000, 0.01, 0), (1000, 1, 0.01, 0), (1000, 400, 0.01, 0.9)],
-)
-def test_it_races_for_a_proof_and_otherwise_waits_for_the_passes(limit, elapsed, short_by, share):
-    assert racing(limit, elapsed, short_by)[0]._share() == share
+@pytest.mark.parametrize(("limit", "elapsed", "share"), [(None, -100, 0), (None, 400, 0.5), (1000, 400, 0.9)])
+def test_it_starts_late_and_gets_more_time_before_a_limit(limit, elapsed, share):
+    assert racing(limit, elapsed)[0]._share() == share
+
+
+def test_it_gets_no_time_once_the_bound_is_down_to_a_miss():
+    made, _ = racing(None, 1)
+    made._proved = made._miss
+    assert made._share() == 0
 
 
 @pytest.mark.parametrize("is_lost", [False, True])
 def test_it_proves_nothing_once_a_task_is_lost(is_lost):
-    made, worker = racing(None, 1, 0)
+    made, worker = racing(None, 1)
     ceiling, miss = made.bound, made._miss
     while (task := made._branches.take()) is not None:
         if is_lost:

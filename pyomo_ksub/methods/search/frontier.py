@@ -113,6 +113,7 @@ class Frontier:
         self._bundle = 1
         self.solution: Callable[[], Any] = lambda: None  # for an `Improvement` to start from, if one may
         self.improvers: list[Improver] = []
+        self._longest_wait = _RAREST_IMPROVEMENT
         self._failures: Counter[Improver] = Counter()
         self._next_turn: Counter[Improver] = Counter()
         self._busy: set[Improver] = set()  # one whose task is lost stays so, in case that task still runs
@@ -141,7 +142,7 @@ class Frontier:
         improver, is_early = next(due, None), time.perf_counter() < self._started + _IMPROVE_AFTER
         if improver is None or is_early or (solution := self.solution()) is None:
             return None
-        wait = min(self._failures[improver] // improver.patience, _RAREST_IMPROVEMENT)
+        wait = min(self._failures[improver] // improver.patience, self._longest_wait)
         self._next_turn[improver] = self._taken + 1 + wait
         if improver.is_sequential:
             self._busy.add(improver)

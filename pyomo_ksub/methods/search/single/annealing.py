@@ -36,8 +36,9 @@ class _Schedule:
     heats: tuple[float, ...]  # at which the runs start in turn, as shares of `_HOT`
 
 
-# Runs with footprints are crossed, so many serve better than a long one. A milder start keeps part of the last run.
-_WITH_FOOTPRINTS, _WITHOUT = _Schedule(2000, 1.1, (1.0, 0.5)), _Schedule(50, 2.5, (1.0,))
+# Many runs serve better than a long one, most of all where they are crossed. A milder start keeps part of
+# the last run.
+_WITH_FOOTPRINTS, _WITHOUT = _Schedule(2000, 1.1, (1.0, 0.5)), _Schedule(50, 1.3, (1.0, 0.5))
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,7 @@
 """Giving the hitting search its turns beside the main tree.
 
-If no selection hits all sets, none is worth more than a miss. Where that would prove the best one optimal, the two
-searches race. Otherwise it is the first of the passes that lower the bound before a time limit.
+If no selection hits all sets, none is worth more than a miss. The main tree's proof must show that much too, and
+takes far longer over it, so the two race. Before a time limit, this search is the first of the passes.
 """
 
 import math
@@ -22,6 +22,7 @@ from .question import pose, worth_of_a_miss
 from .tree import Tree
 
 _RACE_AFTER, _RACE_SHARE = 0.5, 0.5  # seconds, and of the slices
+_LONGEST_WAIT = 3  # of a heuristic. So near the ceiling, one miss fewer closes as much of the gap as this search can
 
 
 def _new_tree(explorer: SingleExplorer) -> Tree:
@@ -69,19 +70,16 @@ class HittingFrontier(AimingFrontier):
 
     def _share(self) -> float:
         elapsed, gap = self._clock.elapsed, self._explorer.plan.gap
-        if elapsed >= self._pass_due:
-            share = PASS_SHARE
-        elif elapsed >= self._race_due and self._miss - gap.allowed(self._miss) <= self._best():
-            share = _RACE_SHARE
-        else:
+        if elapsed < self._race_due:
             return 0.0
+        share = PASS_SHARE if elapsed >= self._pass_due else _RACE_SHARE
         is_of_use = self.bound == math.inf or gap.rounded_down(self.bound) > self._miss + gap.absolute
         return share if is_of_use and self._root.done() else 0.0
 
     def _next_slice(self) -> Slice | Improvement:
         if self._miss == math.inf or not (share := self._share()):
             return super()._next_slice()
-        self._turns = min(self._turns, 1.0) + share
+        self._turns, self._longest_wait = min(self._turns, 1.0) + share, _LONGEST_WAIT
         if self._turns >= 1 and (task := self._branches.take()) is not None:
             self._turns -= 1
             return task
