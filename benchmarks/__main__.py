@@ -6,7 +6,7 @@ import warnings
 from importlib.metadata import version
 
 import pyomo_ksub as ks
-from pyomo_ksub.parallel.pool import usable_cores
+from pyomo_ksub.basics.machine import usable_cores
 
 from . import (
     applications,

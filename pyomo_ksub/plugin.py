@@ -20,6 +20,7 @@ from .solve import find_solution, solve
 
 # Usual in Pyomo scripts. They are about model files and programs, of which there are none here.
 _IGNORED = ("keepfiles", "symbolic_solver_labels", "solver_io", "io_options", "executable", "validate", "report_timing")
+_IGNORED += ("suffixes",)  # a MIP has no duals to import
 _OUTCOMES = {
     Status.OPTIMAL: (SolverStatus.ok, TerminationCondition.optimal),
     Status.FEASIBLE: (SolverStatus.ok, TerminationCondition.feasible),
@@ -39,11 +40,14 @@ def _find_solution(model: Any, logfile: Any = None, **options: Any) -> tuple[Res
         return find_solution(**call.arguments)
 
 
-def _load_as_solvers_do(assignment: Assignment) -> None:
-    """A variable that the solve did not set is stale afterwards."""
+def _load_as_solvers_do(model: Any, assignment: Assignment) -> None:
+    """A variable that the solve did not set is stale afterwards, and an earlier solve's duals are gone."""
     StaleFlagManager.mark_all_as_stale()
     load(assignment)
     StaleFlagManager.mark_all_as_stale(delayed=True)
+    for suffix in model.component_objects(pyo.Suffix, active=True):
+        if suffix.import_enabled():
+            suffix.clear_all_values()
 
 
 def _store(assignment: Assignment, results: SolverResults) -> None:
@@ -91,7 +95,7 @@ class KSubSolver:
         result, assignment = _find_solution(model, **arguments)
         sense, results = objective_sense(model), SolverResults()
         if result.objective is not None and loads:
-            _load_as_solvers_do(assignment)
+            _load_as_solvers_do(model, assignment)
         elif result.objective is not None:
             _store(assignment, results)
         results.solver.name = self.name

@@ -8,7 +8,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import Future, wait
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, TypeVar
@@ -17,10 +17,11 @@ import numpy as np
 
 from ..basics import forking
 from ..basics.arrays import Floats, Ints, common_grain
-from ..function.evaluator import Evaluator
+from ..function.evaluator import Evaluator, as_key
 from ..parallel.pool import Pool
 from ..result import Progress
 from . import tolerances
+from .linear import least_activity
 from .presolve import Contradiction, Recovery, presolve
 from .problem import Problem
 from .units import Units, measure
@@ -46,18 +47,18 @@ class Settings:
     cautious: bool = False  # for a second opinion: the solver does without its presolve
 
 
-def in_background(work: Callable[[], Answer], daemon: bool = False) -> Future[Answer]:
-    """No daemon by default: a compilation that outlasts the solve should still reach the cache."""
+def in_background(work: Callable[[], Answer]) -> Future[Answer]:
+    """No daemon: a compilation that outlasts the solve should still reach the cache."""
     future: Future[Answer] = Future()
 
     def fulfil() -> None:
         try:
-            with nullcontext() if daemon else forking.held_back():
+            with forking.held_back():
                 future.set_result(work())
         except BaseException as error:
             future.set_exception(error)
 
-    threading.Thread(target=fulfil, name="ksub-setup", daemon=daemon).start()
+    threading.Thread(target=fulfil, name="ksub-setup").start()
     return future
 
 
@@ -100,9 +101,9 @@ class Clock:
         finally:
             self.limit = limit
 
-    def wait_for(self, work: Callable[[], Answer], daemon: bool = False) -> Answer:
+    def wait_for(self, work: Callable[[], Answer]) -> Answer:
         """Do work that cannot be interrupted, such as compiling, while still heeding limits and Ctrl-C."""
-        future = in_background(work, daemon)
+        future = in_background(work)
         while not wait([future], timeout=0.05).done:
             self.check()
         return future.result()
@@ -142,6 +143,26 @@ class Run:
             (row,) = contradiction.args
             self.reason = "the variables' bounds contradict" if row is None else f"{problem.row_names[row]} cannot hold"
             self.prove(-math.inf)
+        else:
+            if relies_on_f:
+                self._bound_by_ceilings()
+
+    def _bound_by_ceilings(self) -> None:
+        """The objective with every column at its better end: eta at f of everything, and others as that allows."""
+        linear = self.problem.linear
+        upper = linear.upper.copy()
+        for block, evaluator in zip(self.problem.blocks, self.evaluators, strict=True):
+            evaluator.find_ceiling(np.flatnonzero(upper[block.x] > 0))
+            upper[block.eta] = min(upper[block.eta], evaluator.ceiling)
+        if all(evaluator.ceiling == math.inf for evaluator in self.evaluators):
+            return
+        lower, is_own = linear.lower, self.problem.is_own
+        if linear.objective[is_own].any():
+            entries = self.rows.entries
+            room = (self.rows.side + self.rows.floor)[entries.row] - least_activity(entries, lower, upper)[1]
+            least, most = entries.implied_bounds(room, np.zeros_like(is_own))
+            lower, upper = np.where(is_own, np.fmax(lower, least), lower), np.where(is_own, np.fmin(upper, most), upper)
+        self.prove(self.worth(np.where(linear.objective > 0, upper, np.where(linear.objective < 0, lower, 0.0))))
 
     def value_noise(self, columns: int) -> Floats:
         """By column of the user's model, how far an eta may be off by the oracle's rounding."""
@@ -219,6 +240,9 @@ class Run:
     def offer(self, values: Floats) -> None:
         """Take a solution if it is the best so far, and feasible."""
         if self.worth(values) > self.best and not self.rows.broken(values, _OFFER_LOOSENESS).any():
+            for block, evaluator in zip(self.problem.blocks, self.evaluators, strict=True):
+                if values[block.eta] > evaluator.ceiling:
+                    evaluator.require_below_ceiling(as_key(block.chosen(values)), values[block.eta])
             self.solution = values
             self._record()
 

@@ -1,7 +1,9 @@
 """Values and gains of one function during a solve: counted, cached, checked and spread over workers."""
 
+import math
 from bisect import bisect
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from functools import cached_property
 
 import numpy as np
@@ -57,6 +59,7 @@ class Evaluator:
         self._xi = np.full(function.size, np.nan)
         self._relies_on_pairwise = np.zeros(len(function.ground_set), dtype=bool)
         self._next_repeat = 2
+        self.ceiling, self._everything = math.inf, Pairs()
 
     def value(self, pairs: Iterable[int]) -> float:
         return self.values([as_key(pairs)])[0]
@@ -184,6 +187,27 @@ class Evaluator:
             return self.empty_value, self.empty_value + growth + slack
         loss = float(np.fmax(self._declared_xi, -np.inf).reshape(shape).min(axis=1, initial=0.0).sum())
         return self.empty_value + loss - slack, self.empty_value + growth + slack
+
+    def find_ceiling(self, pairs: Ints) -> None:
+        """No selection from these pairs is worth more than all of them, if f is monotone and takes them at once."""
+        function = self.function
+        if function.extendable or (function.monotone and function.k == 1):
+            self._everything = as_key(pairs)
+            self.calls += 1
+            # Its size says nothing of the noise in the values that matter, and a function may not reach that far.
+            with suppress(OracleError):
+                self.ceiling = float(self._call(self._everything))
+            if len(pairs):
+                best = int(pairs[self.first_gains[pairs].argmax()])
+                self.require_below_ceiling((best,), self.empty_value + self.first_gains[best])
+
+    def require_below_ceiling(self, chosen: Pairs, value: float) -> None:
+        if (
+            not self.function.trusted
+            and value > self.ceiling + self.noise.tolerance
+            and {*chosen} <= {*self._everything}
+        ):
+            self.reject(evidence.above_all(self.function, chosen, self._everything, value - self.ceiling), chosen)
 
     def gains(self, chosen: Ints, candidates: Ints) -> Floats:
         """The gain of each candidate at `chosen`. Give `chosen` in the order picked, for the checks."""

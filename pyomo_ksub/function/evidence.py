@@ -63,6 +63,15 @@ def not_monotone(function: Function, chosen: Pairs, pair: int, gain: float) -> N
     )
 
 
+def above_all(function: Function, chosen: Pairs, everything: Pairs, excess: float) -> NotKSubmodularError:
+    return _violation(
+        function,
+        f"the oracle is declared monotone, but its value at {function.describe(chosen)} is {excess:.9g} above that "
+        f"at the larger {function.describe(everything)}. Use monotone=False.",
+        [chosen, everything],
+    )
+
+
 def below_xi(function: Function, chosen: Pairs, pair: int, gain: float, xi: float) -> NotKSubmodularError:
     return _violation(
         function,

@@ -65,6 +65,12 @@ class KSubmodularObjectiveData(BlockData):
             found.remove(pyo.SOSConstraint)
         return found
 
+    def component_map(self, ctype: Any = None, active: Any = None, sort: Any = False) -> Any:
+        """Likewise for tools that walk all active components, and refuse a kind that they do not know."""
+        if ctype is None and active:
+            ctype = self.collect_ctypes(descend_into=False)
+        return super().component_map(ctype, active, sort)
+
     def clone(self, *arguments: Any, **options: Any) -> Any:
         """Pyomo leaves the clone of one member without an owner, and would never construct what is added to it."""
         copy = super().clone(*arguments, **options)

@@ -36,7 +36,7 @@ class Cluster(Pool):
         with warnings.catch_warnings():
             # As a task's result, and unlike scattered data, it survives the loss of any worker.
             warnings.filterwarnings("ignore", "Sending large graph")
-            return self._client.submit(_identity, Parcel(content), pure=False)
+            return self._client.submit(_identity, Parcel(content, self._shipment), pure=False)
 
     def _load(self, worker: str) -> float:
         self._assigned[worker] = [future for future in self._assigned.get(worker, ()) if not future.done()]

@@ -8,20 +8,21 @@ from typing import Any
 
 from ..errors import OracleError
 
-_MOST_OPENED = 8
-_opened: OrderedDict[str, Any] = OrderedDict()
+_MOST_SHIPMENTS = 4  # solves that may share a worker at one time
+_opened: OrderedDict[str, dict[str, Any]] = OrderedDict()
 _lock = threading.Lock()
 
 _ADVICE = "Keep locks, open files and connections out of it, or open them on first use."
 
 
 class Parcel:
-    def __init__(self, content: Any) -> None:
+    def __init__(self, content: Any, shipment: str) -> None:
+        """The parcels of one shipment, which is one solve, are kept and dropped together."""
         try:
             import cloudpickle as pickler
         except ImportError:
             pickler = pickle
-        self._token = uuid.uuid4().hex
+        self._shipment, self._token = shipment, uuid.uuid4().hex
         try:
             self._bytes = pickler.dumps(content)
         except Exception as error:
@@ -35,14 +36,15 @@ class Parcel:
 
     def open(self) -> Any:
         with _lock:
-            if self._token not in _opened:
+            contents = _opened.setdefault(self._shipment, {})
+            _opened.move_to_end(self._shipment)
+            while len(_opened) > _MOST_SHIPMENTS:
+                _opened.popitem(last=False)
+            if self._token not in contents:
                 try:
-                    _opened[self._token] = pickle.loads(self._bytes)
+                    contents[self._token] = pickle.loads(self._bytes)
                 except Exception as error:
                     raise OracleError(
                         f"the oracle cannot be unpickled on a worker: {error}. Install the modules it uses there."
                     ) from error
-            _opened.move_to_end(self._token)
-            while len(_opened) > _MOST_OPENED:
-                _opened.popitem(last=False)
-            return _opened[self._token]
+            return contents[self._token]

@@ -1,14 +1,15 @@
 """One loop that keeps workers busy with short tasks, whatever the workers are."""
 
-import os
 import pickle
 import time
+import uuid
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, Protocol
 
+from ..basics.machine import usable_cores
 from ..errors import KSubError, OracleError, SolverError
 from .parcel import Parcel
 
@@ -51,10 +52,6 @@ def _perform(task: Task, *shared: Any) -> Any:
         return _Failure(error, None)
 
 
-def usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
 class Pool:
     """Drives a `concurrent.futures.Executor`, which stays the caller's to shut down."""
 
@@ -62,15 +59,17 @@ class Pool:
         self._executor = executor
         self.in_process = isinstance(executor, ThreadPoolExecutor)
         self._longest_task = 0.0
+        self._shipment = uuid.uuid4().hex
+        self._cores = usable_cores()
 
     @property
     def size(self) -> int:
         """How many tasks can run at once."""
-        return getattr(self._executor, "_max_workers", None) or usable_cores()
+        return getattr(self._executor, "_max_workers", None) or self._cores
 
     def share(self, content: Any) -> Any:
         """A handle that tasks receive as `content` itself."""
-        return content if self.in_process else Parcel(content)
+        return content if self.in_process else Parcel(content, self._shipment)
 
     def _start(self, *call: Any) -> Future[Any]:
         return self._executor.submit(*call)

@@ -1,6 +1,8 @@
 """What the cut methods need of a MIP solver."""
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from enum import Enum, auto
 from typing import ClassVar, NamedTuple, Protocol
@@ -8,6 +10,7 @@ from typing import ClassVar, NamedTuple, Protocol
 from ..basics.arrays import Floats, Ints
 from ..core.linear import LinearModel
 from ..core.run import Settings
+from ..errors import KSubError, SolverError
 
 
 class Row(NamedTuple):
@@ -91,6 +94,16 @@ class Solver:
 
     def close(self) -> None:
         return None
+
+
+@contextmanager
+def failures_of(solver: str) -> Iterator[None]:
+    try:
+        yield
+    except KSubError:
+        raise
+    except Exception as error:
+        raise SolverError(f"{solver} failed with {type(error).__name__}: {error}") from error
 
 
 def finite_or_none(bound: float) -> float | None:

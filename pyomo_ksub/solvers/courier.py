@@ -4,6 +4,7 @@ Solvers swallow exceptions raised in callbacks and take over Ctrl-C. This way th
 inside a solver: its errors, time limits and KeyboardInterrupt all unwind as ordinary Python.
 """
 
+import atexit
 import queue
 import signal
 import threading
@@ -13,19 +14,34 @@ from concurrent.futures import Future
 from typing import Any
 
 from ..basics.arrays import Floats
-from .base import LazyCuts, NodeAdvice, Outcome, Row, Solver
+from ..core.linear import LinearModel
+from ..core.run import Settings
+from .base import LazyCuts, NodeAdvice, Outcome, Row, Solver, failures_of
 
 _POLL = 0.03
 _PATIENCE = 0.5  # a solver deep in one LP may not stop in time; it is then left to end by itself
+_serving: set["Courier"] = set()
 
 
 class Abandoned(Exception):
     """Raised in a callback once the calling thread has stopped listening."""
 
 
+@atexit.register
+def _end_all() -> None:
+    """Python kills the threads that are left at exit, and the process aborts if one is inside a solver."""
+    for courier in list(_serving):
+        courier.close(patience=float("inf"))
+
+
 class Courier:
-    def __init__(self, solver: Solver) -> None:
-        self._solver = solver
+    """The one way to a solver. Whatever that raises comes out as a `SolverError`."""
+
+    solver: Solver
+
+    def __init__(self, adapter: type[Solver], is_quick: bool = False) -> None:
+        """A quick solve needs no stopping, and stays on the calling thread."""
+        self._adapter, self._is_open = adapter, False
         self._work: queue.SimpleQueue[Callable[[], None] | None] = queue.SimpleQueue()
         self._requests: queue.SimpleQueue[Callable[[], Any] | None] = queue.SimpleQueue()
         self._replies: queue.SimpleQueue[Any] = queue.SimpleQueue()
@@ -33,23 +49,53 @@ class Courier:
         self.seconds = 0.0  # what the latest solve was given
         self._lazy: Any = None
         self.separates_fractional = self.advises_nodes = False
-        # One thread for all solves, since HiGHS ties its workers to the thread that first ran it.
-        self._thread = threading.Thread(target=self._serve, name="ksub-solver", daemon=True)
-        self._thread.start()
+        self._thread: threading.Thread | None = None
+        if adapter.is_interruptible and not is_quick:
+            # One thread for all solves, since HiGHS ties its workers to the thread that first ran it.
+            self._thread = threading.Thread(target=self._serve, name="ksub-solver", daemon=True)
+            _serving.add(self)
+            self._thread.start()
 
     def _serve(self) -> None:
-        while (work := self._work.get()) is not None:
-            work()
-        self._solver.close()
+        try:
+            while (work := self._work.get()) is not None:
+                work()
+            self._close_solver()
+        finally:
+            _serving.discard(self)
 
-    def close(self) -> None:
+    def _close_solver(self) -> None:
+        if self._is_open:
+            self._is_open = False
+            self.solver.close()
+
+    def _failures(self) -> Any:
+        return failures_of(self.solver.name if self._is_open else getattr(self._adapter, "name", "the MIP solver"))
+
+    def open(self, model: LinearModel, settings: Settings, watch: Callable[[], None]) -> None:
+        def build() -> None:
+            self.solver = self._adapter(model, settings)
+            self._is_open = True
+
+        self._perform(build, watch)
+
+    def add_rows(self, rows: list[Row]) -> None:
+        with self._failures():
+            for row in rows:
+                self.solver.add_row(row)
+
+    def close(self, patience: float = _PATIENCE) -> None:
+        if self._thread is None:
+            self._close_solver()
+            return
         self._abandoned = True
         self._replies.put(Abandoned)
         self._work.put(None)
-        give_up = time.monotonic() + _PATIENCE
+        give_up = time.monotonic() + patience
         self._thread.join(0.001)
         while self._thread.is_alive() and time.monotonic() < give_up:
-            self._solver.interrupt()
+            if self._is_open:
+                self.solver.interrupt()
             self._thread.join(0.01)
 
     def _ask(self, request: Callable[[], Any]) -> Any:
@@ -73,15 +119,20 @@ class Courier:
     ) -> Outcome:
         """`watch` runs between callbacks, and at least 30 times a second. It raises to stop the solve."""
         self.seconds = seconds
-        if not self._solver.is_interruptible:
-            return self._solver.solve(start, gap, seconds, lazy)
-        outcome: Future[Outcome] = Future()
         self._lazy, self.separates_fractional = lazy, lazy is not None and lazy.separates_fractional
         self.advises_nodes = lazy is not None and lazy.advises_nodes
+        return self._perform(lambda: self.solver.solve(start, gap, seconds, lazy and self), watch)
+
+    def _perform(self, action: Callable[[], Any], watch: Callable[[], None]) -> Any:
+        if self._thread is None:
+            with self._failures():
+                return action()
+        outcome: Future[Any] = Future()
 
         def work() -> None:
             try:
-                outcome.set_result(self._solver.solve(start, gap, seconds, lazy and self))
+                with self._failures():
+                    outcome.set_result(action())
             except BaseException as error:
                 outcome.set_exception(error)
             self._requests.put(None)

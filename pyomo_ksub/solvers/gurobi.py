@@ -9,6 +9,7 @@ import numpy as np
 from gurobipy import GRB
 
 from ..basics.arrays import Floats
+from ..basics.machine import usable_cores
 from ..core.linear import LinearModel
 from ..core.run import Settings
 from ..errors import SolverError
@@ -66,7 +67,7 @@ class Gurobi(Solver):
             if (rows := np.isfinite(side)).any():
                 native.addMConstr(model.matrix[rows], columns, sense, side[rows])
         self._given = set(map(plain_name, settings.solver_options))
-        options = _DEFAULTS | {"Threads": settings.threads or 0} | dict(settings.solver_options)
+        options = _DEFAULTS | {"Threads": settings.threads or usable_cores()} | dict(settings.solver_options)
         apply_options("Gurobi", options, self._set)
         self.own_seconds = native.Params.TimeLimit
         self._stop = False

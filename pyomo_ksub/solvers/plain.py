@@ -14,6 +14,7 @@ from ..core.units import adopt_units
 from ..errors import SolverError
 from . import registry
 from .base import Ending, Outcome
+from .courier import Courier
 from .scaled import Scaled
 
 _SETTINGS = Settings(solver_options={"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10})
@@ -41,17 +42,13 @@ def _in_own_units(model: LinearModel) -> tuple[Scaled, float]:
 
 def _ask(model: LinearModel, clock: Clock) -> Outcome:
     def run(name: str, settings: Settings) -> Outcome:
-        solver = registry.find(name)(model, settings)
-        try:
-            return solver.solve(None, 0.0, clock.remaining + 0.2, None)
-        finally:
-            solver.close()
+        with closing(Courier(registry.find(name), is_quick=not model.integer.any())) as courier:
+            courier.open(model, settings, clock.check)
+            return courier.solve(None, 0.0, clock.remaining + 0.2, None, clock.check)
 
-    def both() -> Outcome:
-        first = run("highs", _SETTINGS)
-        return first if first.ending in (Ending.OPTIMAL, Ending.TIME) else run("scip", Settings(cautious=True))
-
-    outcome = clock.wait_for(both, daemon=True) if model.integer.any() else both()
+    outcome = run("highs", _SETTINGS)
+    if outcome.ending not in (Ending.OPTIMAL, Ending.TIME):
+        outcome = run("scip", Settings(cautious=True))
     if outcome.ending is Ending.TIME:
         raise OutOfTime
     if outcome.ending not in (Ending.OPTIMAL, Ending.INFEASIBLE):

@@ -5,7 +5,7 @@ from typing import Any
 
 from ..core.run import Settings
 from ..errors import SolverError
-from .base import Solver
+from .base import Solver, failures_of
 from .interfaces import name_of, options_of, own_interface
 from .options import refuse_unsafe
 from .through_pyomo import ThroughPyomo
@@ -56,5 +56,6 @@ def require_usable(settings: Settings, lazily: bool) -> None:
             "Use solver='scip' or 'gurobi', or method='dcg'."
         )
     if adapter is ThroughPyomo:
-        own_interface(solver)
-        refuse_unsafe(options_of(solver))
+        with failures_of(name_of(solver)):
+            own_interface(solver)
+            refuse_unsafe(options_of(solver))

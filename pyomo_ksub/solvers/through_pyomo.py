@@ -134,9 +134,14 @@ class ThroughPyomo(Solver):
             raise SolverError(f"the solver {self.name!r} failed: {error}") from error
 
     def _bound(self, results: Any, outcome: Outcome) -> float:
-        """Interfaces differ in which of the two they call the upper bound, so the larger is taken."""
+        """Interfaces differ in which of the two they call the upper bound, so the larger is taken.
+
+        One number alone may be the value of the point, and "optimal" may mean within a gap of the solver's own.
+        """
         sides = [results.problem.lower_bound, results.problem.upper_bound]
         reported = [float(side) for side in sides if isinstance(side, int | float) and math.isfinite(side)]
+        if len(reported) < 2:
+            return math.inf
         if outcome.ending is Ending.OPTIMAL and outcome.points:
             return max([float(self._objective @ outcome.points[0]), *reported])
-        return max(reported) if len(reported) == 2 and reported[0] < reported[1] else math.inf
+        return max(reported) if reported[0] < reported[1] else math.inf

@@ -56,6 +56,6 @@ def test_a_releases_own_pages_and_examples_run_unchanged(commit, tmp_path):
         files.extractall(tmp_path, filter="data")
     for page in filter(code_of, tmp_path.rglob("*.md")):
         run_page(page, tmp_path)
-    for example in {*tmp_path.glob("examples/*.py")} - {tmp_path / "examples/command_line.py"}:
+    for example in (path for path in tmp_path.glob("examples/*.py") if '"__main__"' in path.read_text()):
         done = subprocess.run([sys.executable, example, "--budget", "2", "--json"], capture_output=True, check=True)
         assert json.loads(done.stdout)["status"] == "optimal"

@@ -57,16 +57,14 @@ class Master:
     def opened(self, adapter: type[Solver], settings: Settings, rows: list[Row]) -> Iterator[None]:
         """A fresh solver model with the first cuts and these. Leaves quietly once the gap is closed."""
         run, model, self._is_second_opinion = self._run, self._formulation.model, settings.cautious
-        if adapter.is_interruptible:
-            self._solver = run.clock.wait_for(lambda: adapter(model, settings), daemon=True)
-        else:
-            self._solver = adapter(model, settings)
-        if not settings.cautious:
-            run.solver = self._solver.name
-        self._solver.has_own_structure = run.problem.has_own_structure
-        self._solver.wants_own_cuts = not self.separator.networks
-        self._courier = Courier(self._solver)
+        self._courier = Courier(adapter)
         try:
+            self._courier.open(model, settings, run.clock.check)
+            self._solver = self._courier.solver
+            if not settings.cautious:
+                run.solver = self._solver.name
+            self._solver.has_own_structure = run.problem.has_own_structure
+            self._solver.wants_own_cuts = not self.separator.networks
             self.add(self._first_rows + rows)
             yield
         except _Closed:
@@ -96,8 +94,7 @@ class Master:
         search.solve(run)
 
     def add(self, rows: list[Row]) -> None:
-        for row in rows:
-            self._solver.add_row(row)
+        self._courier.add_rows(rows)
 
     def _prove(self, scaled_bound: float) -> bool:
         """False if the bound lies well below a solution that the solver's model holds: numerical trouble."""
@@ -165,5 +162,7 @@ class Master:
             raise OutOfTime(*() if is_ours else (f"{name} reached its own time limit",))
         if outcome.ending is Ending.LIMIT:
             run.reason, run.met_solver_limit = f"{name} reached its own limit ({outcome.reason})", True
+        elif outcome.bound == math.inf:
+            run.reason = f"{name} reported no bound"
         elif not run.is_closed:
             run.reason = f"{name} stopped at a gap or a tolerance of its own"

@@ -5,8 +5,9 @@ import math
 from collections.abc import Callable
 from typing import Any
 
+from ...basics.machine import usable_cores
 from ...core.run import Run
-from ...parallel.pool import Pool, thread_pool, usable_cores
+from ...parallel.pool import Pool, thread_pool
 from .explorer import Explorer, Findings, Subtree
 from .frontier import Frontier
 

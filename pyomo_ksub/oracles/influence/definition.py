@@ -132,7 +132,8 @@ class Influence(SparseCoverage):
 
         require_room(samples := _require_count("samples", samples, 1))
         generator = np.random.default_rng(seed if seed is None else _require_count("seed", seed, 0))
-        self._covers = self._sample(self.ground_set, samples, generator, progress)
+        with _bar(progress, samples, "sampling") as bar:
+            self._covers = self._sample(self.ground_set, samples, generator, bar, is_kept=True)
         self._weights = np.full(samples, self._total_worth / samples)
 
     @property
@@ -183,7 +184,7 @@ class Influence(SparseCoverage):
                 )
 
     def _sample(
-        self, candidates: Labels, samples: int, generator: np.random.Generator, progress: bool | None
+        self, candidates: Labels, samples: int, generator: np.random.Generator, bar: Any, is_kept: bool
     ) -> sparse.csr_array:
         from .kernel import new_arcs
         from .sampling import Sampler, draw_roots
@@ -193,8 +194,7 @@ class Influence(SparseCoverage):
         candidate[self._numbers(candidates)] = np.arange(len(candidates))
         backward = new_arcs(self._heads, self._tails, self._chances, nodes)
         roots = draw_roots(generator, nodes, self._worth, samples)
-        with _bar(progress, samples, "sampling") as bar:
-            return Sampler(backward, self._is_threshold, candidate, roots, bar).covers(seed)
+        return Sampler(backward, self._is_threshold, candidate, roots, bar, is_kept).covers(seed)
 
     def _seed_numbers(self, seeds: Any) -> list[Ints]:
         if isinstance(seeds, Mapping):
@@ -228,10 +228,13 @@ class Influence(SparseCoverage):
         used, samples, risk = np.unique(np.concatenate(numbers)), len(self._weights), (1 - confidence) / 2
         # A stream of its own, which still follows from the oracle's seed.
         generator = np.random.default_rng([zlib.crc32(self._covers.indices.tobytes()), samples, 2])
-        fresh = self._sample(tuple(labels[node] for node in used), _FRESH_PER_SAMPLE * samples, generator, progress)
         pairs = np.concatenate([np.searchsorted(used, members) * k + topic for topic, members in enumerate(numbers)])
-        hits, total = np.count_nonzero(np.bincount(fresh[pairs].indices)), self._total_worth
-        low = chernoff_limit(hits / fresh.shape[1], fresh.shape[1], risk, 0.0)
+        hits, total, seeded = 0, self._total_worth, tuple(labels[node] for node in used)
+        with _bar(progress, _FRESH_PER_SAMPLE * samples, "sampling") as bar:
+            for _ in range(_FRESH_PER_SAMPLE):  # one at a time, each takes no more room than the oracle's own did
+                fresh = self._sample(seeded, samples, generator, bar, is_kept=False)
+                hits += np.count_nonzero(np.bincount(fresh[pairs].indices))
+        low = chernoff_limit(hits / (_FRESH_PER_SAMPLE * samples), _FRESH_PER_SAMPLE * samples, risk, 0.0)
         high = chernoff_limit(min(bound / total, 1.0), samples, risk, 1.0)
         return Guarantee(float(low * total), float(high * total), confidence)
 

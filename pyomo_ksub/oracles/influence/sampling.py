@@ -8,10 +8,10 @@ import numpy as np
 from scipy import sparse
 
 from ...basics.arrays import Floats, Ints
+from ...basics.machine import usable_cores
 from ...basics.memory import require_memory
 from ...errors import DataError
 from ...native.compiler import bind
-from ...parallel.pool import usable_cores
 from . import kernel
 
 # Each block has a random stream of its own, so the sample does not depend on the number of cores.
@@ -38,9 +38,11 @@ def draw_roots(generator: np.random.Generator, nodes: int, worth: Floats | None,
 
 
 class Sampler:
-    def __init__(self, arcs: kernel.Arcs, is_threshold: bool, candidate: Ints, roots: Ints, bar: Any) -> None:
+    def __init__(
+        self, arcs: kernel.Arcs, is_threshold: bool, candidate: Ints, roots: Ints, bar: Any, is_kept: bool
+    ) -> None:
         self._arcs, self._is_threshold, self._candidate, self._roots = arcs, is_threshold, candidate, roots
-        self._bar, self._sizes = bar, np.zeros(len(roots), np.int64)
+        self._bar, self._is_kept, self._sizes = bar, is_kept, np.zeros(len(roots), np.int64)
         self._drawn = self._entries = 0
         self._lock, self._stop = threading.Lock(), threading.Event()
 
@@ -83,4 +85,5 @@ class Sampler:
             self._drawn, self._entries = self._drawn + drawn, self._entries + entries
             if self._bar is not None:
                 self._bar.update(drawn)
-            require_room(len(self._roots), self._entries / self._drawn)
+            if self._is_kept:
+                require_room(len(self._roots), self._entries / self._drawn)

@@ -51,11 +51,10 @@ def switch_rows(run: Run) -> sparse.csr_array:
 
 
 def _ceilings(run: Run) -> tuple[sparse.csr_array, Floats]:
-    """An extendable function never exceeds its value with every pair in."""
+    """No eta exceeds f of everything."""
     units, etas, limits = run.units, [], []
     for block, evaluator in zip(run.problem.blocks, run.evaluators, strict=True):
-        if block.function.extendable:
-            value = evaluator.value(np.flatnonzero(run.problem.linear.upper[block.x] > 0))
+        if (value := evaluator.ceiling) < np.inf:
             etas.append(block.eta)
             limits.append((value - evaluator.empty_value + 1e-14 * abs(value)) / units.scale[block.eta] + 1e-13)
     entries = Entries(np.arange(len(etas)), np.array(etas, int), np.ones(len(etas)), (len(etas), len(units.scale)))

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from ....basics.arrays import Floats, Ints
+from ....basics.machine import usable_cores
 from ....basics.memory import require_memory
 from ....core.run import Run
 from ....core.selection import Selection
 from ....errors import TooLarge
-from ....parallel.pool import usable_cores
 from ..driver import Enough, Search
 from ..frontier import Frontier
 from .annealing import FEWEST_PICKS
@@ -70,11 +70,9 @@ class SingleSearch(Search):
         self.explorer = self.run.clock.wait_for(lambda: SingleExplorer(self.plan, self.run.evaluators, has_spare_core))
 
     def _ceiling(self) -> float:
-        """An extendable function never exceeds its value with every pair in."""
-        model, evaluator = self.model, self.evaluator
-        if not evaluator.function.extendable:
+        model, growth = self.model, self.evaluator.ceiling - self.evaluator.empty_value
+        if growth == math.inf:
             return math.inf
-        growth = evaluator.value(np.union1d(model.forced, np.flatnonzero(model.free))) - evaluator.empty_value
         return model.constant + model.weight * growth + model.quick_bound(model.linear)
 
     def solve_root(self) -> None:
