@@ -1,4 +1,4 @@
-"""From a path to the bytes that it holds, unpacked."""
+"""From a path to the files that it holds, unpacked."""
 
 import bz2
 import gzip
@@ -6,8 +6,11 @@ import io
 import lzma
 import os
 import re
+import tarfile
 import zipfile
 import zlib
+from collections.abc import Iterator
+from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
@@ -40,35 +43,71 @@ def _drained(stream: IO[bytes], source: Any) -> bytes:
     return content.getvalue()
 
 
-def _only_member(content: bytes, source: Any) -> bytes:
-    """A workbook is a zip file too, and stays one."""
-    archive = zipfile.ZipFile(io.BytesIO(content))
-    require_size(sum(member.file_size for member in archive.infolist()), source)
-    if "[Content_Types].xml" in archive.namelist():
-        return content
-    names = [n for n in archive.namelist() if not n.endswith("/") and not PurePosixPath(n).name.startswith(".")]
-    tables = [name for name in names if not re.search(r"(^|/)(readme|licen[cs]e)[^/]*$", name, re.IGNORECASE)]
-    if len(tables) != 1:
-        raise DataError(f"{source}: the zip file must hold one table, and holds {', '.join(names[:8]) or 'none'}")
-    return _unpacked(_drained(archive.open(tables[0]), source), source, may_be_zipped=False)
+@dataclass(frozen=True)
+class File:
+    name: str
+    content: bytes
+
+    def __str__(self) -> str:
+        return self.name
 
 
-def _unpacked(content: bytes, source: Any, may_be_zipped: bool = True) -> bytes:
-    for mark, opener in _OPENERS.items():
-        if re.match(mark, content):
-            content = _drained(opener(io.BytesIO(content)), source)
-    is_zip = content.startswith(b"PK\x03\x04") and (may_be_zipped or b"[Content_Types].xml" in content)
-    return _only_member(content, source) if is_zip else content
+def _members(content: bytes, source: str) -> list[File] | None:
+    """None if this is no archive. A workbook is a zip file too, and stays one."""
+    if content[257:262] == b"ustar":
+        tar: Any = tarfile.open(fileobj=io.BytesIO(content))  # noqa: SIM115
+        sizes, opened = {one.name: one.size for one in tar if one.isfile()}, tar.extractfile
+    elif content.startswith(b"PK\x03\x04"):
+        archive = zipfile.ZipFile(io.BytesIO(content))
+        sizes, opened = {one.filename: one.file_size for one in archive.infolist() if not one.is_dir()}, archive.open
+    else:
+        return None
+    require_size(sum(sizes.values()), source)
+    if "[Content_Types].xml" in sizes:
+        return None
+    return [File(f"{source}/{name}", _drained(opened(name), source)) for name in sorted(sizes) if _may_be_data(name)]
 
 
-def read_bytes(path: Any) -> bytes:
+def _may_be_data(name: str) -> bool:
+    return not re.match(r"\.|readme|licen[cs]e", PurePosixPath(name).name, re.IGNORECASE)
+
+
+def _unpacked(file: File, may_be_archive: bool) -> Iterator[File]:
+    content = file.content
+    try:
+        for mark, opener in _OPENERS.items():
+            if re.match(mark, content):
+                content = _drained(opener(io.BytesIO(content)), file)
+        members = _members(content, file.name)
+    except (OSError, EOFError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, tarfile.TarError) as error:
+        raise DataError(f"{file}: the compressed file is damaged or cut short ({error})") from None
+    if members is not None and not may_be_archive:
+        raise DataError(f"{file}: an archive inside an archive is not read; unpack it")
+    for member in members or ():
+        yield from _unpacked(member, may_be_archive=False)
+    if members is None:
+        yield File(file.name, content)
+
+
+def files_in(path: Any) -> list[File]:
+    """Those of a folder or an archive, without their read-me, or else the file itself."""
     if not isinstance(path, str | os.PathLike):
         raise DataError(f"expected a file's path or a DataFrame, not {type(path).__name__}")
-    try:
-        content = _drained(Path(path).open("rb"), path)  # noqa: SIM115
-    except OSError as error:
-        raise DataError(f"{path}: cannot be read: {error.strerror}") from None
-    try:
-        return _unpacked(content, path)
-    except (OSError, EOFError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile) as error:
-        raise DataError(f"{path}: the compressed file is damaged or cut short ({error})") from None
+    found = [one for one in sorted(Path(path).rglob("[!.]*")) if one.is_file() and _may_be_data(one.name)]
+    files, size = [], 0
+    for one in [one for one in found if "/." not in f"/{one.relative_to(path).as_posix()}"] or [Path(path)]:
+        try:
+            content = _drained(one.open("rb"), one)  # noqa: SIM115
+        except OSError as error:
+            raise DataError(f"{one}: cannot be read: {error.strerror}") from None
+        for file in _unpacked(File(str(one), content), may_be_archive=True):
+            require_size(size := size + len(file.content), path)
+            files.append(file)
+    return files
+
+
+def read_bytes(source: Any) -> bytes:
+    if len(files := [source] if isinstance(source, File) else files_in(source)) != 1:
+        names = ", ".join(PurePosixPath(file.name).name for file in files[:8]) or "none"
+        raise DataError(f"{source}: a folder or an archive must hold one table, and holds {names}")
+    return files[0].content

@@ -28,15 +28,17 @@ def _sparse_row(line: str, defaults: list[str]) -> list[str]:
     return row
 
 
-def parse_arff(text: str, source: str) -> tuple[list[str], set[int], pd.DataFrame]:
-    """The attributes' names, which of them are nominal, and the cells by line number."""
+def parse_arff(text: str, source: str) -> tuple[list[str], dict[int, list[str]], pd.DataFrame]:
+    """The attributes' names, the categories of those that are not numeric, and the cells by line number."""
     names: list[str] = []
     defaults: list[str] = []  # what a sparse row leaves out
-    nominal, rows, in_data = set(), {}, False
+    categories, rows, in_data = dict[int, list[str]](), {}, False
     for number, line in enumerate(map(str.strip, text.split("\n")), start=1):
         if not line.strip(", ") or line.startswith("%"):
             continue
         if in_data:
+            if weight := re.search(r",\s*\{[\d.]+\}$", line):
+                raise DataError(f"{source}, line {number}: rows with weights, here {weight[0][1:]}, are not supported")
             try:
                 row = _sparse_row(line, defaults) if line.startswith("{") else _fields(line)
             except (ValueError, IndexError):
@@ -45,16 +47,13 @@ def parse_arff(text: str, source: str) -> tuple[list[str], set[int], pd.DataFram
                 raise DataError(f"{source}, line {number}: {len(row)} values for {len(names)} attributes")
             rows[number] = [_unquoted(cell) for cell in row]
         elif attribute := _ATTRIBUTE.match(line):
-            if is_nominal := attribute[2].startswith("{"):
-                nominal.add(len(names))
+            declared = _fields(attribute[2].strip("{} \t")) if attribute[2].startswith("{") else []
+            if not re.match("numeric|real|integer", attribute[2], re.IGNORECASE):
+                categories[len(names)] = [_unquoted(word) for word in declared]
             names.append(_unquoted(attribute[1]))
-            defaults.append(_fields(attribute[2].strip("{} "))[0] if is_nominal else "0")
+            defaults.append(declared[0] if declared else "0")
         else:
             in_data = line.casefold().startswith("@data")
     if not in_data:
         raise DataError(f"{source}: the ARFF file has no @data line")
-    return (
-        names,
-        nominal,
-        pd.DataFrame(list(rows.values()), index=list(rows), columns=range(len(names)), dtype=object),
-    )
+    return names, categories, pd.DataFrame(list(rows.values()), list(rows), range(len(names)), dtype=object)

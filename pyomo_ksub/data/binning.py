@@ -7,12 +7,14 @@ from typing import Any
 import numpy as np
 
 from ..basics.arrays import Ints
+from ..basics.conversion import converted, is_pandas
 from ..errors import DataError
-from .text import note
+from .text import note, reader
 
 _NEARLY_ALL = 0.95
 
 
+@reader
 def discretize(
     values: Any, bins: int | Sequence[float] = 3, limits: tuple[float, float] | None = None, *, name: str = "values"
 ) -> Ints:
@@ -28,9 +30,11 @@ def discretize(
     name
         What to call the values in messages.
     """
+    if is_pandas(values := converted(values), "DataFrame", "Series") and np.any(values.dtypes == "category"):
+        raise DataError(f"{name}: categories cannot be binned; the oracles for discrete data take them as they are")
     values = np.asarray(values, dtype=float)
     if not values.size or not np.isfinite(values).all():
-        raise DataError(f"{name}: cannot bin missing, infinite or no values")
+        raise DataError(f"{name}: cannot bin missing, masked, infinite or no values")
     if isinstance(bins, Integral):
         low, high = np.percentile(values, [0.1, 99.9]) if limits is None else limits
         if int(bins) < 1 or (limits is not None and not low < high):

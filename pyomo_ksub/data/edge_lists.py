@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from ..basics.arrays import Ints
-from .layout import WHITESPACE
+from ..basics.arrays import Floats, Ints
+from .layout import WHITESPACE, is_numeric
 from .reader import as_table
 from .roles import Roles
-from .table import Spelling, Table, name_key
+from .table import Spelling, Table, as_text, name_key
 from .text import note
 from .time_columns import holds_dates
 
@@ -51,12 +51,39 @@ def with_header_settled(table: Table) -> Table:
     if all(any(re.fullmatch("|".join(names), key) for key in keys) for names in (_TAIL, _HEAD)):
         return table.with_first_row_as_header()
     first = [table.sample(column)[0] for column in (0, 1) if table.sample(column)]
-    is_named = len(table.names) == 2 and len(table) > 1 and not any(map(str.isdigit, first))
-    if is_named and not {*first} & {*table.texts(0)[1:], *table.texts(1)[1:]}:
-        if table.delimiter != WHITESPACE:
-            raise table.error(0, f"{first} may be a header or an edge; call them source and target, or say which")
-        note(table.source, f"took {first} for an edge; if it is a header, give header=True")
+    if len(table) < 2 or any(map(str.isdigit, first)) or {*first} & {*table.texts(0)[1:], *table.texts(1)[1:]}:
+        return table
+    further = table.first_row_recurs()[2:]
+    if any(further) or any(is_numeric(as_text(cell)) for cell in table.grid.iloc[0, 2:]):
+        return table
+    if False in further:
+        note(table.source, f"took {first} for a header, since none of its words recurs; if not, give header=False")
+        return table.with_first_row_as_header()
+    if table.delimiter != WHITESPACE:
+        raise table.error(
+            0, f"{first} may be a header or an edge; call them source and target, or say which with header="
+        )
+    note(table.source, f"took {first} for an edge; if it is a header, give header=True")
     return table
+
+
+def adjacency_matrix(table: Table) -> tuple[list[str], Floats] | None:
+    """The nodes and the entries of a square table: one with the same labels on both axes, or that looks the part."""
+    if abs(len(table) - len(table.names)) > 1 or len(table.names) < 3 or Roles(table, None, ()).called(_TAIL[0]):
+        return None
+    if not any(table.names) and table.is_missing(0, [0]).all():
+        table = table.with_first_row_as_header()
+    rows, size = list(table.labels(0)), len(table)
+    is_labelled = len({*rows}) == size and sorted(rows) == sorted(table.names[1:])
+    columns = [1 + table.names[1:].index(row) for row in rows] if is_labelled else list(table.grid)
+    if len(columns) != size or not all((~np.isnan(table.try_numbers(c)) | table.is_missing(c)).all() for c in columns):
+        return None
+    matrix = np.nan_to_num(np.column_stack([table.numbers(column) for column in columns]))
+    signs = sum([not matrix.diagonal().any(), (matrix == matrix.T).all(), np.isin(matrix, (0, 1)).all()])
+    if not is_labelled and signs < 1 + (size == 3):
+        return None
+    note(table.source, "took the square table for an adjacency matrix; if it lists edges, name their nodes in roles=")
+    return rows if is_labelled else [name or str(place) for place, name in enumerate(table.names)], matrix
 
 
 def _unnamed_ends(roles: Roles) -> list[int]:

@@ -9,7 +9,7 @@ import numpy as np
 from ..errors import DataError
 from .reader import read_table
 from .table import Spelling, Table
-from .text import note
+from .text import note, reader
 
 
 @dataclass(frozen=True)
@@ -51,6 +51,7 @@ def _superseded(table: Table) -> set[str]:
     return {old for reports in versions.values() for old in sorted(reports, key=lambda id_: (len(id_), id_))[:-1]}
 
 
+@reader
 def read_faers(drug: Any, reac: Any, *, encoding: str | None = None) -> Reports:
     """Join the two files, or DataFrames, on `primaryid`. A drug is its `prod_ai`, or else its `drugname`."""
     spelling = Spelling(encoding, header=True, header_names=("primaryid", "isr", "prodai", "drugname", "pt"))

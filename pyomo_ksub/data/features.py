@@ -11,15 +11,14 @@ import pandas as pd
 from ..basics.arrays import Ints
 from ..errors import DataError
 from .layout import is_numeric
-from .measurements import find_sentinels
+from .measurements import find_sentinels, note_suspect_code
 from .reader import read_table
 from .roles import UNUSED, Roles, as_names
 from .table import Spelling, Table, as_text, name_key
-from .text import listed, note
+from .text import listed, note, reader
 
 _NO_CATEGORY = ("", "?", "NA", "N/A", "#N/A", "NaN", "nan", "null", "NULL")  # "none" and "-" may well be one
 _LABEL_NAME = re.compile(r"(class|label|target|tag|y)[\W_\d].*", re.IGNORECASE)
-_FEW_CATEGORIES = 20
 _TRUTH = {"true": 1.0, "false": 0.0, "yes": 1.0, "no": 0.0}
 
 
@@ -58,19 +57,18 @@ class FeatureTable:
 
 
 def _holds_quantities(table: Table, column: int) -> bool:
-    """Whole numbers are categories if they have leading zeros, or stand among others such as "5more" or "A7"."""
+    """Numbers are categories if they stand among words such as "5more" or "E4", or are whole and have leading zeros."""
     if column in table.categorical:
-        return set(table.labels(column)) <= {"0", "1", "?"}
-    if not table.is_numeric(column):
-        return False
-    numbers, texts = table.try_numbers(column), table.distinct(column)[1]
-    if (numbers % 1 > 0).any():
-        return True
+        return set(table.labels(column)) <= {"0", "1", "?", ""}
+    if table.description or not table.is_numeric(column):
+        return bool(table.description)  # ARFF declares all other columns
+    numbers = table.try_numbers(column)
     odd = set(table.texts(column)[np.isnan(numbers) & ~table.is_missing(column)])
-    category = r"[\w<>].*" if len(texts) <= _FEW_CATEGORIES else r"(?=.*\d)[\w<>].*"
-    odd = odd if all(re.fullmatch(category, text) for text in odd) else set()
-    if odd := odd or {text for text in texts if re.fullmatch(r"0\d\d+", text)}:
-        note(table.source, f"took {table.title(column)} for categories, since it holds {min(odd)!r}")
+    advice = "; if that marks a gap, name it in missing=" * bool(odd)
+    if not (odd or (numbers % 1 > 0).any()):
+        odd = {text for text in table.distinct(column)[1] if re.fullmatch(r"0\d\d+", text)}
+    if odd:
+        note(table.source, f"took {table.title(column)} for categories, since it holds {min(odd)!r}{advice}")
     return not odd
 
 
@@ -79,16 +77,20 @@ def _column(table: Table, column: int) -> Any:
         numbers = table.numbers(column)
         if (codes := find_sentinels(numbers, may_be_high=False)).any():
             note(table.source, f"took {numbers[codes][0]:g} in {table.title(column)} for a missing value")
-        return np.where(codes, np.nan, numbers)
-    texts = pd.Series(table.labels(column), dtype=object)
-    texts = texts.mask(texts.isin([*_NO_CATEGORY, *map(as_text, table.spelling.missing)]))
+        note_suspect_code(numbers := np.where(codes, np.nan, numbers), table.source, table.title(column))
+        return numbers
+    declared = list(dict.fromkeys(table.categorical.get(column, [])))
+    texts = pd.Series(table.texts(column) if declared else table.labels(column), dtype=object)
+    texts = texts.mask(texts.isin([*({*_NO_CATEGORY} - {*declared}), *map(as_text, table.spelling.missing)]))
     folded = texts.str.casefold()
     if folded.dropna().isin(_TRUTH).all():
         return folded.map(_TRUTH).to_numpy(dtype=float)
+    for row in np.flatnonzero(texts.notna() & ~texts.isin(declared))[: bool(declared)]:
+        raise table.error(row, f"{texts[row]!r} is not among the categories that {table.title(column)} declares")
     if folded.nunique() < texts.nunique() and column not in table.categorical:
         note(table.source, f"{table.title(column)} has values that differ in case only; they were joined")
         texts = texts.groupby(folded).transform("min")
-    return pd.Categorical(texts)
+    return pd.Categorical(texts, declared or None)
 
 
 def _is_binary(values: Any) -> bool:
@@ -105,7 +107,7 @@ def _labels(table: Table, columns: dict[int, Any]) -> tuple[list[int], bool]:
         return [column for column in (every[:count] if count > 0 else every[count:]) if column in binary], True
     last_other = max(columns.keys() - binary, default=len(table.names))
     trailing = [column for column in binary if column > last_other]
-    return trailing, {*trailing} <= table.categorical
+    return trailing, bool(table.description) and {*trailing} <= {*table.categorical}
 
 
 def _find_targets(roles: Roles, columns: dict[int, Any]) -> None:
@@ -127,11 +129,21 @@ def _is_identifier(name: str, values: Any) -> bool:
     return is_unique and (values.dtype != float or name_key(name) in ("id", "index", "row", "unnamed0"))
 
 
+def _has_header_of_words(table: Table) -> bool:
+    """Above words, a header does not stand out by itself."""
+    recurs = [verdict for verdict in table.first_row_recurs() if verdict is not None]
+    if not recurs or 0 < 2 * sum(recurs) <= len(recurs):
+        raise table.error(0, "this row may be a header or data; say which with header=")
+    return not any(recurs)
+
+
 def _named(table: Table) -> Table:
     if not any(table.names):
         first = [str(cell).strip() for cell in table.grid.iloc[0]]
         is_numbered = first == list(map(str, range(len(first))))
-        if table.spelling.header is None and (is_numbered or not any(table.mostly(c, is_numeric) for c in table.grid)):
+        is_open = table.spelling.header is None and not any(table.mostly(c, is_numeric) for c in table.grid)
+        if (table.spelling.header is None and is_numbered) or (is_open and _has_header_of_words(table)):
+            note(table.source, f"took {table.place(0)} for the header; if it is data, give header=False")
             return table.with_first_row_as_header()
         note(table.source, "there is no header, so the columns are called by their numbers")
         table.names = [str(column + 1) for column in range(len(first))]
@@ -140,13 +152,17 @@ def _named(table: Table) -> Table:
 
 def _complete_rows(table: Table, frame: pd.DataFrame) -> pd.DataFrame:
     if (incomplete := frame.isna().any(axis=1).to_numpy()).any():
+        gaps = frame.isna().sum().sort_values(ascending=False, kind="stable")
+        worst = listed((f"{table.title(column)} lacks {count:,}" for column, count in gaps.items() if count), 3)
+        cause = f"{worst}; ignore= leaves a column out"
         if incomplete.all():
-            raise DataError(f"{table.source}: every row has a missing value")
-        first = table.place(int(incomplete.argmax()))
-        note(table.source, f"dropped {incomplete.sum():,} of {len(frame):,} rows with a missing value, from {first} on")
+            raise DataError(f"{table.source}: every row has a missing value: {cause}")
+        dropped = f"dropped {incomplete.sum():,} of {len(frame):,} rows with a missing value"
+        note(table.source, f"{dropped}, from {table.place(int(incomplete.argmax()))} on: {cause}")
     return frame[~incomplete].reset_index(drop=True)
 
 
+@reader
 def read_features(
     source: Any,
     targets: Sequence[str] | None = None,

@@ -23,15 +23,23 @@ def _by_label(graph: Any) -> Any:
     return nx.relabel_nodes(graph, labels) if len({*labels.values()} - {None}) == len(graph) else graph
 
 
-def _graphml(text: str) -> Any:
-    graph = nx.parse_graphml(re.sub(_DECLARATION, "", text).lstrip())
-    for *_, data in graph.edges(data=True):
-        data.update(graph.graph.get("edge_default", {}) | data)
+def _with_defaults(graph: Any, weight: float | None = None) -> Any:
+    """networkx reads a file's defaults, and does not apply them. `weight` is the format's own."""
+    on_edges = [data for *_, data in graph.edges(data=True)]
+    usual = {"weight": weight} if weight and any("weight" in data for data in on_edges) else {}
+    for data in on_edges:
+        data.update(usual | graph.graph.get("edge_default", {}) | data)
+    for data in graph.nodes.values():
+        data.update(graph.graph.get("node_default", {}) | data)
     return graph
 
 
+def _graphml(text: str) -> Any:
+    return _with_defaults(nx.parse_graphml(re.sub(_DECLARATION, "", text).lstrip()))
+
+
 def _gexf(text: str) -> Any:
-    return _by_label(nx.read_gexf(io.StringIO(re.sub(_DECLARATION, "", text).lstrip())))
+    return _by_label(_with_defaults(nx.read_gexf(io.StringIO(re.sub(_DECLARATION, "", text).lstrip())), 1.0))
 
 
 def _gml(text: str) -> Any:
@@ -40,18 +48,30 @@ def _gml(text: str) -> Any:
 
 
 def _pajek(text: str) -> Any:
-    """networkx takes a file for all edges or all arcs, and needs a line for each vertex."""
-    head, *parts = re.split(r"(?im)^\s*\*(arcs|edges|matrix)\b.*\n?", re.sub(r"(?m)^\s*(%.*)?\n", "", text))
-    count = int(re.findall(r"(?i)\*vertices\s+(\d+)", head)[0])
-    lines = {line.split()[0]: line for line in head.splitlines() if len(line.split()) > 1 and "*" not in line[:1]}
-    head = "\n".join([f"*vertices {count}", *(lines.get(str(n), f"{n} {n}") for n in range(1, count + 1))])
-    if re.search(r"(?im)^\s*\*(arcs|edges)list", text):
-        raise ValueError("lists of neighbours are not supported")
-    sections = [(kind, body.strip()) for kind, body in zip(parts[::2], parts[1::2], strict=True) if body.strip()]
-    graphs = [nx.parse_pajek(f"{head}\n*{kind}\n{body}") for kind, body in sections]
-    if len(graphs) == 1 or not any(graph.is_directed() for graph in graphs):
-        return nx.compose_all(graphs)
-    return nx.compose_all([nx.DiGraph(graph.to_directed()) for graph in graphs])
+    """networkx knows no lists of neighbours, and no file with both edges and arcs."""
+    _, *parts = re.split(r"(?m)^[ \t]*\*(\w+)(.*)", re.sub(r"(?m)^\s*%.*", "", text))
+    arcs, edges, first_mode = nx.MultiDiGraph(), nx.MultiGraph(), 0
+    for kind, more, body in zip(map(str.lower, parts[::3]), parts[1::3], parts[2::3], strict=True):
+        rows = [words for line in body.split("\n") if (words := re.findall(r'"[^"]*"|\S+', line))]
+        graph = edges if kind.startswith("edges") else arcs
+        if kind == "vertices":
+            count, first_mode = [*map(int, more.split()), 0][:2]
+            labels = {row[0]: row[:2][-1].strip('"') for row in rows}
+            labels |= {str(n): str(n) for n in range(1, count + 1) if len(rows) < count and str(n) not in labels}
+            edges.add_nodes_from((node, {"label": label}) for node, label in labels.items())
+        elif kind in ("arcs", "edges"):
+            for tail, head, *rest in rows:
+                graph.add_edge(tail, head, **({"weight": float(rest[0])} if rest and not rest[0].isalpha() else {}))
+        elif kind in ("arcslist", "edgeslist"):
+            graph.add_edges_from((tail, head) for tail, *heads in rows for head in heads)
+        elif kind == "matrix":
+            cells = ((u, v, float(w)) for u, row in enumerate(rows, 1) for v, w in enumerate(row, first_mode + 1))
+            graph.add_weighted_edges_from((str(u), str(v), weight) for u, v, weight in cells if weight)
+    if arcs:
+        (edges := edges.to_directed()).add_edges_from(arcs.edges(data=True))
+    if unknown := [node for node, label in edges.nodes(data="label") if label is None]:
+        raise ValueError(f"there is no vertex {unknown[0]}")
+    return _by_label(_with_defaults(edges, 1.0))
 
 
 def _node_link(text: str) -> Any:

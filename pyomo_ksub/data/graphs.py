@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 from pyomo.common.gc_manager import PauseGC
 
-from ..basics.arrays import Ints
+from ..basics.arrays import Floats, Ints
 from ..errors import DataError
 from . import edge_lists
 from .graph_formats import parse_edges_with_dicts, parse_graph
 from .reader import open_source
 from .table import Spelling, Table, natural_labels
-from .text import note
+from .text import note, reader
 
 
 @dataclass
@@ -83,7 +83,16 @@ def _from_networkx(read: Any, source: str, directed: bool | None) -> Any:
     ends = np.array([(place[tail], place[head]) for tail, head, _ in listed], dtype=np.int64).reshape(-1, 2)
     attributes = pd.DataFrame([edge[2] for edge in listed], dtype=object).drop(columns="id", errors="ignore")
     edges = _Edges.of(map(str, read), ends, attributes)
-    return edges.graph(edges.distinct_rows(directed, (), source, lambda row: f"edge {row + 1}"), directed)
+    graph = edges.graph(edges.distinct_rows(directed, (), source, lambda row: f"edge {row + 1}"), directed)
+    graph.add_nodes_from(zip(natural_labels(map(str, read)), read.nodes.values(), strict=True))
+    graph.roles = {}
+    return graph
+
+
+def _from_matrix(nodes: list[str], matrix: Floats) -> Any:
+    kind = nx.Graph if (matrix == matrix.T).all() else nx.DiGraph
+    weight = None if np.isin(matrix, (0, 1)).all() else "weight"
+    return nx.relabel_nodes(nx.from_numpy_array(matrix, create_using=kind, edge_attr=weight), dict(enumerate(nodes)))
 
 
 def _distinct_edges(table: Table, given: Any, directed: bool | None) -> tuple[_Edges, Ints, bool, dict[str, str]]:
@@ -101,6 +110,7 @@ def _distinct_edges(table: Table, given: Any, directed: bool | None) -> tuple[_E
     return edges, edges.distinct_rows(directed, times, table.source, table.place), directed, roles.settled()
 
 
+@reader
 def read_graph(
     source: Any,
     *,
@@ -110,7 +120,7 @@ def read_graph(
     encoding: str | None = None,
     decimal: str | None = None,
 ) -> Any:
-    """A networkx graph from an edge list, a DataFrame of edges, GraphML, GML, GEXF, Pajek, JSON or Matrix Market.
+    """A networkx graph from a table of edges, an adjacency matrix, GraphML, GML, GEXF, Pajek, JSON or Matrix Market.
 
     Further columns become edge attributes. Without a header, one such column is called `weight` and several are
     called `p1`, `p2`, and so on. Edge lists are directed unless they or `directed` say otherwise. `roles` gives
@@ -118,18 +128,24 @@ def read_graph(
     `header`, `encoding` and `decimal` are for files that leave these open.
     """
     spelling = Spelling(encoding, decimal, header=header, header_names=("source", "target", "from", "to"))
+    if (
+        isinstance(source, pd.DataFrame)
+        and len(source) > 1
+        and {*source.index} == {*source.columns} != {*range(len(source))}
+    ):
+        source = source.rename_axis("node")  # the labels of an adjacency matrix
     opened, name = open_source(source, spelling), str(source)
     if isinstance(opened, str):
         if (read := parse_graph(opened, name)) is not None:
-            graph = _from_networkx(read, name, directed)
-            graph.roles = {}
-            return graph
+            return _from_networkx(read, name, directed)
         if directed is None and edge_lists.says_undirected(opened):
             directed = False
         if (frame := parse_edges_with_dicts(opened, name)) is not None:
             opened = Table(name, list(map(str, frame.columns)), frame, spelling)
         else:
             opened = edge_lists.open_edge_list(opened, name, spelling)
+    if not roles and (square := edge_lists.adjacency_matrix(opened)):
+        return _from_networkx(_from_matrix(*square), name, directed)
     edges, rows, directed, found = _distinct_edges(opened, roles, directed)
     del opened  # the graph needs the room
     graph = edges.graph(rows, directed)

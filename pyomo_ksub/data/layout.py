@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import DataError
+from .numbers import MISSING
 
 WHITESPACE = r"\s+"
 _DELIMITERS = ("\t", ";", "$", "|", ",", " ", WHITESPACE)  # where two fit equally, the earlier is meant
@@ -18,7 +19,10 @@ _SAMPLE = 300
 _MOST_TITLE_LINES = 20
 _LONG_TEXT = 1_000_000
 _COMMENT = re.compile(r"^[ \t]*[#%](?:[ \t#%].*)?$", re.MULTILINE)
-_NUMERIC = re.compile(r"[-+\u2212]?[$€£¥]?[.,]?\d[\d.,:/\-+eETZ' \xa0\u202f]*(%|[$€£¥]|°.?)?")
+_NUMERIC = re.compile(
+    r"(?:[NSEW](?=\d+[°º]))?"
+    r"[-+\u2212]?[$€£¥]?[.,]?\d[\d.,:/\-+eETZ' \xa0\u202f]*(%|[$€£¥]|°.?|[°º][\d.,'′’\"″ ]*[NSEW]?|[NSW])?"
+)
 _DOLLAR_SIGN = re.compile(r"""(?:^|(?<=[,;\t "(-])|(?<=US))\$(?= ?-?\d)|(?<=[\d ])\$(?=[,;\t"]|$)""")
 
 Row = list[str]
@@ -173,7 +177,7 @@ def find_start(rows: list[Row], is_spaced: bool) -> tuple[int | None, int]:
         cells = [row[column] for column in numeric if row[column]]
         return (
             2 * _filled(row) > usual
-            and 2 * sum(map(is_numeric, cells)) > len(cells)
+            and 2 * sum(is_numeric(cell) or cell.casefold() in MISSING for cell in cells) > len(cells)
             and _end(row) <= max(map(_end, body)) + 1
         )
 

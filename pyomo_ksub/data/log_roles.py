@@ -3,11 +3,14 @@
 import re
 from collections.abc import Hashable
 
+import numpy as np
+
 from ..errors import DataError
 from .roles import LOCATION_NAMES, UNUSED, Roles, as_names
+from .stacking import FILE
 from .table import SUMMARY, Table, name_key
 from .text import note
-from .time_columns import PARTS, find_time, holds_dates
+from .time_columns import PARTS, TIME_NAMES, find_time, holds_dates
 
 INTEL_COLUMNS = ["date", "time", "epoch", "moteid", "temperature", "humidity", "light", "voltage"]
 _OTHER_NAMES = {
@@ -17,7 +20,7 @@ _OTHER_NAMES = {
 }
 _WIDER_PLACES = "floor|storey|building|wing"
 _NOT_SITES = "|".join(["|id|index|unnamed0|timestamp|epoch", *(PARTS[part] for part in list(PARTS)[:5])])
-_NOT_READINGS = f"{_NOT_SITES}|{_WIDER_PLACES}|row|voltage|x|y|lat|lon|lng|latitude|longitude|elevation|altitude"
+_NOT_READINGS = f"{_NOT_SITES}|{_WIDER_PLACES}|row|voltage|x|y|lat|lon|lng|latitude|longitude|elevation|altitude|date.*"
 _VALUE_NAMES = "value|val|values|reading|measurement|result|observation|obs"
 _TYPE_NAMES = (
     "variable|var|parameter|param|metric|measure|quantity|pollutant|element|datatype|(variable|parameter|metric)name",
@@ -61,6 +64,30 @@ def _texts(roles: Roles) -> list[int]:
     return [column for column in words if len(table.distinct(column)[1]) < len(table)]
 
 
+def _station_column(roles: Roles, words: list[int]) -> list[int]:
+    """Whole numbers or files that tell apart the rows of one time, and are about as many as those rows."""
+    table, types = roles.table, roles.called(_TYPE_NAMES[0])
+    most, repeats = 2 * np.bincount(roles.groups(roles.of("time"))).max(), _repeats(roles, types)
+    files = [column for column in roles.of(UNUSED) if table.names[column] == FILE]
+    few = [c for c in roles.free + files if repeats > 0.25 and len(table.distinct(c)[1]) <= min(most, len(table) / 2)]
+    telling = [c for c in few if _repeats(roles, [*types, c]) < _MANY_REPEATS * repeats]
+    numbers = [c for c in telling if table.mostly(c, str.isdigit) and kind_of(table.names[c]) not in _OTHER_NAMES]
+    numbers, files = [c for c in numbers if c not in files], [c for c in telling if c in files]
+    if found := [] if {*telling} & {*words} else roles.finest("location", numbers, "location=") or files:
+        note(table.source, f"{table.title(found[0])} tells apart rows of the same time, so it is the location")
+    return found
+
+
+def _require_plain_rows(roles: Roles) -> None:
+    """Rows may stand for steps of time only where nothing suggests a time, a location or several types."""
+    table, sites = roles.table, [c for c in roles.free if c not in roles.called(_NOT_SITES)]
+    is_rising = len(table) > 2 and any((np.diff(table.try_numbers(c)) >= 0).all() for c in sites[:1])
+    is_long = roles.of("location") or roles.called(*LOCATION_NAMES, "|".join([*_OTHER_NAMES, _VALUE_NAMES, "temp"]))
+    if is_rising or is_long or len(sites + roles.of("value")) < 2 or not all(map(table.is_numeric, sites)):
+        table.require(TIME_NAMES, "Name the time column with time=.")
+    note(table.source, "there is no time column, so each row is one step; if there is one, name it with time=")
+
+
 def _find_location(roles: Roles) -> None:
     """With none found, the table is wide."""
     table = roles.table
@@ -70,7 +97,8 @@ def _find_location(roles: Roles) -> None:
         ids = [c for c in roles.called("id") if is_one_time or len(table.distinct(c)[1]) < len(table)]
         words = [c for c in _texts(roles) if c not in roles.called(_TYPE_NAMES[0], "units?")]
         is_long = any(kind_of(table.names[c]) in _OTHER_NAMES for c in roles.free) or _repeats(roles, []) > 0.25
-        roles.assign("location", ids or roles.finest("location", words if is_long else [], "location="))
+        words = words if is_long else []
+        roles.assign("location", ids or _station_column(roles, words) or roles.finest("location", words, "location="))
         if is_long and not roles.of("location") and len(roles.of("value")) < 2:
             table.require(["location"], "Name the location column, or give each site's column the role 'value'.")
 
@@ -117,7 +145,7 @@ def _tell_rows_apart(roles: Roles) -> None:
 def find_roles(roles: Roles, types: list[str] | None) -> None:
     table = roles.table
     find_time(roles)
-    _find_location(roles)
+    (_find_location if roles.of("time") else _require_plain_rows)(roles)
     _find_type(roles)
     if types is not None and roles.of("location") and not roles.of("type"):
         found = [table.find(spellings_of(name)) for name in as_names(types)]

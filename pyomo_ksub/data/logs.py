@@ -13,7 +13,8 @@ from ..basics.memory import require_memory
 from ..errors import DataError
 from .log_roles import INTEL_COLUMNS, find_roles, kind_of, name_intel_columns, spellings_of, usual_names
 from .measurements import cleaned
-from .roles import Roles
+from .roles import UNUSED, Roles
+from .stacking import FILE
 from .table import Table, name_key
 from .text import listed, note
 from .time_columns import read_time
@@ -98,6 +99,7 @@ def read_log(
     roles = Roles(table, given, ("time", "location", "type", "value"))
     for role, names in named.items():
         roles.name(role, names)
+    roles.assign(UNUSED, [column for column in roles.free if table.names[column] == FILE])
     find_roles(roles, wanted)
     table.require_own_names(roles.of("value"))
     seconds, is_wide = read_time(table, roles.of("time")), not roles.of("location")
@@ -109,8 +111,8 @@ def read_log(
     require_memory(size, f"{table.source} with {len(parts):,} types", "Name the types that you need.", DataError)
     values = np.full((len(table), len(sites), len(parts)), np.nan)
     for kind, (name, (rows, readings)) in enumerate(parts.items()):
-        places = np.repeat(table.grid.index[rows], len(sites))
-        readings = cleaned(readings, name, kind_of(name), valid.get(name), table.source, table.unit, places)
+        place = lambda cell, rows=rows: table.place(rows[cell // len(sites)])  # noqa: E731
+        readings = cleaned(readings, name, kind_of(name), valid.get(name), table.source, place)
         values[rows, :, kind] = readings.reshape(len(rows), -1)
     if table.names == INTEL_COLUMNS and table.delimiter == " ":
         _drop_shifted(table, values)

@@ -1,6 +1,6 @@
 """Dropping the numbers that are no readings."""
 
-from typing import Any
+from collections.abc import Callable
 
 import numpy as np
 
@@ -42,14 +42,23 @@ def find_sentinels(values: Floats, may_be_high: bool = True) -> Flags:
     return np.isin(values, [code for code in codes if code < low - 0.1 * (high - low) or code > ceiling])
 
 
+def note_suspect_code(values: Floats, source: str, title: str) -> None:
+    """Any other negative number that recurs far below the rest may be a reading, and so is kept."""
+    if (lowest := np.nanmin(values, initial=0.0)) < 0 and (count := np.count_nonzero(values == lowest)) > 2:
+        others = np.unique(values[values > lowest])
+        if len(others) > 4 and others[0] - lowest > max(np.ptp(others) / 4, 10 * np.median(np.diff(others))):
+            advice = f"if it marks a gap, give missing={lowest:g}"
+            note(source, f"kept {lowest:g}, which {title} holds {count:,} times, far below all else; {advice}")
+
+
 def cleaned(
-    values: Floats, name: str, kind: str, valid: tuple[float, float] | None, source: str, unit: str, places: Any
+    values: Floats, name: str, kind: str, valid: tuple[float, float] | None, source: str, place: Callable[[int], str]
 ) -> Floats:
     """With NaN for sentinels and impossible readings, or else for those outside a `valid` range."""
 
     def without(wrong: Flags, what: str) -> Floats:
         if wrong.any():
-            example = f"{values[wrong.argmax()]:g} on {unit} {places[wrong.argmax()]}"
+            example = f"{values[wrong.argmax()]:g} on {place(int(wrong.argmax()))}"
             note(source, f"dropped {wrong.sum():,} {name} readings {what}, such as {example}")
         return np.where(wrong, np.nan, values)
 
@@ -61,4 +70,6 @@ def cleaned(
         values = without(find_sentinels(values), "that stand for missing ones")
         (least, most), plausible = _PLAUSIBLE.get(kind, ((0, -1), None))
         valid = plausible if not np.isnan(values).all() and least <= np.nanmedian(values) <= most else None
+    if valid is None:
+        note_suspect_code(values, source, name)
     return values if valid is None else without((values < valid[0]) | (values > valid[1]), f"outside {valid}")

@@ -12,8 +12,8 @@ MISSING = frozenset({"", "na", "n/a", "nan", "nat", "null", "none", "?", "-", "-
 _GROUPING = re.compile(r"(?<=\d)[ '\u2019\xa0\u202f](?=\d{3}(?!\d))")
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")  # a decimal mark or a thousands separator
 _NUMBER = {
-    ".": re.compile(r"[-+]?(?:[1-9]\d{0,2}(?:,\d{3})+|\d*)(?:\.\d*)?(?:[eE][-+]?\d+)?"),
-    ",": re.compile(r"[-+]?(?:[1-9]\d{0,2}(?:\.\d{3})+|\d*)(?:,\d*)?(?:[eE][-+]?\d+)?"),
+    ".": re.compile(r"[-+]?(?=\.?\d)(?:[1-9]\d{0,2}(?:,\d{3})+|\d*)(?:\.\d*)?(?:[eE][-+]?\d+)?"),
+    ",": re.compile(r"[-+]?(?=,?\d)(?:[1-9]\d{0,2}(?:\.\d{3})+|\d*)(?:,\d*)?(?:[eE][-+]?\d+)?"),
 }
 _CURRENCY = r"(?:[A-Z]{0,2}[$€£¥₹]|USD|EUR|GBP|CHF)"
 _WITH_UNIT = re.compile(
@@ -52,7 +52,7 @@ def _number(text: str, mark: str) -> float:
     if text.isascii() and text.replace(mark, "", 1).isdigit():
         return float(text.replace(",", "."))
     plain = _plain(text)
-    if not (_NUMBER[mark].fullmatch(plain) and any(map(str.isdigit, plain))):
+    if not _NUMBER[mark].fullmatch(plain):
         return np.nan
     number = float(plain.replace("," if mark == "." else ".", "").replace(",", "."))
     return number / 100 if text.endswith("%") else number
@@ -61,6 +61,8 @@ def _number(text: str, mark: str) -> float:
 def plain_numbers(cells: np.ndarray) -> Floats | None:
     """The quick way, for a column of nothing but empty cells and numbers with a decimal point."""
     try:
+        if "_" in "".join(cells):  # Python would read the label 1_2 as 12
+            return None
         numbers = np.where(cells == "", "nan", cells).astype(float)
     except (TypeError, ValueError):
         return None
@@ -93,7 +95,7 @@ def parse_numbers(texts: list[str], decimal: str | None, marks_elsewhere: Callab
         doubtful = [text for text in texts if _EITHER.fullmatch(_plain(text))] if not marks else []
         marks = marks or (marks_elsewhere() if doubtful else set())
         if len(marks) != 1 and (odd := next((text for text in doubtful if "," in text), "")):
-            raise Ambiguous(odd, "may have a decimal comma or a thousands separator; give the decimal mark")
+            raise Ambiguous(odd, "may have a decimal comma or a thousands separator; give the decimal mark as decimal=")
         decimal = marks.pop() if len(marks) == 1 else "."
     numbers = np.array([_number(text, decimal) for text in texts], dtype=float)
     return np.where(np.isfinite(numbers), numbers, np.nan)

@@ -1,23 +1,45 @@
 """Where the locations are."""
 
 import json
+import re
 from collections.abc import Hashable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ..basics.arrays import Floats
 from ..basics.labels import matched
 from ..errors import DataError
 from .reader import as_table, open_source, table_from_frame
-from .roles import Roles
+from .roles import LOCATION_NAMES, Roles
 from .table import Spelling, Table, natural_labels
-from .text import listed, note
+from .text import listed, note, reader
 
 _AXES = {
     "x": ("x", "lon|lng|long|longitude", "easting|xcoord(inate)?|xm|posx|xpos|.*longitude"),
     "y": ("y", "lat|latitude", "northing|ycoord(inate)?|ym|posy|ypos|.*latitude"),
 }
+_PART = r"(\d+(?:[.,]\d+)?)"
+_ANGLE = re.compile(
+    rf"([-+NSEW]?)\s*{_PART}(?:\s*[°º: ]\s*(?:{_PART}\s*(?:['′’: ]\s*(?:{_PART}[\s'′\"″”]*)?)?)?)?([NSEW]?)"
+)
+
+
+def _degrees(text: str) -> float:
+    """Such as 47°30'15"N or 2.25 W. NaN for anything else."""
+    if (angle := _ANGLE.fullmatch(text)) is None:
+        return np.nan
+    degrees, minutes, seconds = (float((part or "0").replace(",", ".")) for part in angle.groups()[1:4])
+    sign = -1 if {angle[1], angle[5]} & {"-", "S", "W"} else 1
+    return sign * (degrees + minutes / 60 + seconds / 3600) if minutes < 60 and seconds <= 60 else np.nan
+
+
+def _coordinates(table: Table, column: int) -> Floats:
+    codes, texts = table.distinct(column)
+    if not any(re.search(r"[°º:]|^[NSEW]|[NSEW]$", text) and _ANGLE.fullmatch(text) for text in texts):
+        return table.numbers(column)
+    return table.checked(column, np.array([_degrees(text) for text in texts])[codes], "an angle", dirty=False)
 
 
 def _records(content: Any) -> Any:
@@ -46,15 +68,19 @@ def _open(source: Any, spelling: Spelling) -> Table:
     return as_table(opened, str(source), spelling, has_empty_fields=False)
 
 
-def _find_roles(roles: Roles) -> None:
-    """What the names leave open goes by the order: location, x, y."""
+def _find_roles(roles: Roles, locations: list[Hashable] | None) -> None:
+    """What the names and the known locations leave open goes by the order: location, x, y."""
     table = roles.table
-    roles.find_location("roles=")
     for axis, names in _AXES.items():
         if len(found := roles.of(axis) or roles.called(*names)) > 1:
             raise roles.doubt(f"{axis} coordinate", found, "roles=")
         roles.assign(axis, found)
-    roles.assign("location", roles.of("location") or roles.called("id|code", "name|label")[:1])
+    if locations and roles.of("x") and roles.of("y") and not roles.of("location"):
+        found_in = {column: len(matched(locations, table.distinct_labels(column)[1])) for column in roles.free}
+        best = [c for c, count in found_in.items() if count == max(found_in.values()) > len(locations) / 2]
+        roles.assign("location", ([c for c in best if c in roles.called(*LOCATION_NAMES)] or best)[:1])
+    roles.find_location("roles=")
+    roles.assign("location", roles.of("location") or roles.called("id|code|num(ber|[eé]ro)?", "name|label")[:1])
     missing, free = [role for role in ("location", "x", "y") if not roles.of(role)], roles.free
     if missing == ["location"]:
         free = [column for column in free if not table.is_numeric(column)] or [column for column in free if not column]
@@ -64,6 +90,7 @@ def _find_roles(roles: Roles) -> None:
         roles.assign(role, [column])
 
 
+@reader
 def read_positions(
     source: Any,
     *,
@@ -78,10 +105,11 @@ def read_positions(
     """
     table = _open(source, Spelling(encoding, decimal))
     table.drop_footer()
-    _find_roles(found := Roles(table, roles, ("location", *_AXES)))
+    locations = None if locations is None else list(locations)
+    _find_roles(found := Roles(table, roles, ("location", *_AXES)), locations)
     found.settled()
     labels = table.joined_labels(found.of("location"))
-    points = np.column_stack([table.numbers(found.of(axis)[0]) for axis in _AXES])
+    points = np.column_stack([_coordinates(table, found.of(axis)[0]) for axis in _AXES])
     for row in np.flatnonzero(np.isnan(points).any(axis=1) | (labels == ""))[:1]:
         raise table.error(row, "the location or a coordinate is missing")
     positions: dict[Hashable, tuple[float, float]] = {}
@@ -90,7 +118,7 @@ def read_positions(
             raise table.error(row, f"location {label!r} already has another position")
     if locations is None:
         return positions
-    partners = matched(locations := list(locations), positions)
+    partners = matched(locations, positions)
     if respelt := [f"{label} as {own}" for label, own in partners.items() if label != own]:
         note(table.source, f"found {len(respelt):,} locations in another spelling: {listed(respelt, 3)}")
     if lost := [label for label in locations if label not in partners]:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..basics.arrays import Flags
+from ..basics.conversion import converted
 from ..errors import DataError
 from . import layout
 from .archives import read_bytes
@@ -47,9 +48,10 @@ def _from_grid(source: str, grid: Grid, spelling: Spelling) -> Table:
     if not kept.all():
         cells, filled = cells[kept], filled[kept]
     header, first = _header_and_first_row(rows, grid, spelling)
-    if header is None and first and not any(row[0].startswith(("#", "%")) for row in rows[:first]):
-        note(source, f"skipped what stands above {grid.unit} {cells.index[first]} as a title")
-    used = np.flatnonzero(filled[first if header is None else header :].any(axis=0))
+    top = first if header is None else header
+    if top and not any(row[0].startswith(("#", "%")) for row in rows[:top]):
+        note(source, f"skipped what stands above {grid.unit} {cells.index[top]} as a title")
+    used = np.flatnonzero(filled[top:].any(axis=0))
     columns = slice(used[0], used[-1] + 1)
     names = [""] * (used[-1] + 1 - used[0]) if header is None else rows[header][columns]
     if header is None and len(grid.comment) == len(names) and not any(map(layout.is_numeric, grid.comment)):
@@ -60,17 +62,8 @@ def _from_grid(source: str, grid: Grid, spelling: Spelling) -> Table:
         _refuse_ragged(table, filled[first:, columns])
     if header is not None:
         _refuse_overflow(table, filled[first:, columns])
-        _drop_repeated_headers(table)
+        table.drop_repeated_headers()
     return table
-
-
-def _drop_repeated_headers(table: Table) -> None:
-    """Files that were joined repeat their header."""
-    repeats = [
-        column.to_numpy() == table.names[place] for place, column in table.grid.items() if column.dtype == object
-    ]
-    if repeats:
-        table.keep(~np.logical_and.reduce(repeats))
 
 
 def _refuse_overflow(table: Table, filled: Flags) -> None:
@@ -94,7 +87,10 @@ def table_from_frame(frame: pd.DataFrame, source: str, spelling: Spelling) -> Ta
     names = [clean(str(name)) for name in cells.columns]
     if is_timed and frame.index.name is None:
         names[0] = "time"
-    return Table(source, names, cells, spelling, "row")
+    table = Table(source, names, cells, spelling, "row")
+    declared = {column: kind.categories for column, kind in enumerate(cells.dtypes) if kind == "category"}
+    table.categorical = {column: list(map(as_text, categories)) for column, categories in declared.items()}
+    return table
 
 
 def _json_records(text: str, source: str) -> pd.DataFrame:
@@ -112,7 +108,7 @@ def _json_records(text: str, source: str) -> pd.DataFrame:
 
 def open_source(source: Any, spelling: Spelling) -> Table | str:
     """A DataFrame or a binary format as a table; any other file as its text."""
-    if isinstance(source, pd.DataFrame):
+    if isinstance(source := converted(source), pd.DataFrame):
         return table_from_frame(source, "the DataFrame", spelling)
     content, name = read_bytes(source), str(source)
     if content.startswith(b"\xd0\xcf\x11\xe0"):
@@ -133,7 +129,7 @@ def as_table(opened: Table | str, source: str, spelling: Spelling, has_empty_fie
     if relation := re.search(r"^\s*@relation\b(.*)", opened[:100_000], re.IGNORECASE | re.MULTILINE):
         names, nominal, grid = parse_arff(opened, source)
         table = Table(source, names, grid, Spelling(decimal=".", missing=spelling.missing))
-        table.categorical, table.description = nominal, relation[1]
+        table.categorical, table.description = nominal, relation[0]
         return table
     return _from_grid(source, layout.parse_grid(opened, source, has_empty_fields, spelling.decimal != ","), spelling)
 

@@ -14,10 +14,10 @@ from . import alignment
 from .binning import discretize
 from .log_roles import kind_of
 from .logs import Log, joined, read_log
-from .reader import read_table
 from .roles import as_names
+from .stacking import read_stacked
 from .table import SUMMARY, Spelling, natural_labels
-from .text import listed, note
+from .text import listed, note, reader
 from .time_columns import TIME_NAMES
 
 _HEADER_WORDS = (*TIME_NAMES[:4], "year")  # the sites of a wide table may be numbers
@@ -87,7 +87,9 @@ def _locations(log: Log) -> tuple[Ints, list[Any]]:
     return np.where(timed, location, -1), [label for label, _ in order]
 
 
-def _without_gaps(source: str, starts: Floats, grid: Floats, labels: list[Any], types: list[str]) -> Readings:
+def _without_gaps(
+    source: str, starts: Floats, grid: Floats, labels: list[Any], types: list[str], needs_all_types: bool
+) -> Readings:
     reporting = (~np.isnan(grid)).any(axis=2).sum(axis=1)
     busy = reporting >= 0.5 * reporting.max()
     if not busy.all():
@@ -97,9 +99,11 @@ def _without_gaps(source: str, starts: Floats, grid: Floats, labels: list[Any], 
     if not usable.all():
         lost = [f"{types[kind]} at {labels[place]}" for place, kind in np.argwhere(~usable)]
         note(source, f"left out {len(lost):,} sensors that were silent most of the time: {listed(lost)}")
-    for kind in np.flatnonzero(~usable.any(axis=0)):
-        advice = "name the types that you need, or try a longer interval"
-        raise DataError(f"{source}: no location reports {types[kind]} at half of the times; {advice}")
+    if silent := [name for name, is_usable in zip(types, usable.any(axis=0), strict=True) if not is_usable]:
+        cause = f"no location reports {listed(silent)} at half of the times"
+        if needs_all_types or len(silent) == len(types):
+            raise DataError(f"{source}: {cause}; name the types that you need, or try a longer interval")
+        note(source, f"left out types: {cause}")
     grid[:, ~usable] = np.nan
     if gaps := np.isnan(grid[:, usable]).sum():
         furthest = max(alignment.fill_from_nearest(starts, grid[:, place, kind]) for place, kind in np.argwhere(usable))
@@ -110,9 +114,12 @@ def _without_gaps(source: str, starts: Floats, grid: Floats, labels: list[Any], 
         )
     kept = usable.any(axis=1)
     locations = tuple(label for label, keep in zip(labels, kept, strict=True) if keep)
-    return Readings(grid[:, kept], pd.to_datetime(starts, unit="s"), locations, tuple(types))
+    return Readings(grid[:, kept], pd.to_datetime(starts, unit="s"), locations, tuple(types)).only(
+        [name for name in types if name not in silent]
+    )
 
 
+@reader
 def read_readings(
     source: Any,
     types: Sequence[str] | None = None,
@@ -132,7 +139,8 @@ def read_readings(
     Parameters
     ----------
     source
-        A path or a DataFrame: long, tidy or wide. Or a mapping from type to a wide one.
+        A path or a DataFrame: long, tidy or wide. Or a folder, an archive or a list of them, such as one for each
+        station. Or a mapping from type to a wide one.
     types
         The columns or the variables to read. By default all, in alphabetical order. For a wide table, the name
         of its one type.
@@ -157,15 +165,17 @@ def read_readings(
         raise DataError("types must name at least one type of readings")
 
     def read(source: Any, types: list[str] | None) -> Log:
-        return read_log(read_table(source, spelling), types, {"time": time, "location": location}, roles, valid or {})
+        if isinstance(source, pd.DataFrame) and source.columns.nlevels > 1:
+            raise DataError("the DataFrame has several levels of columns; pass a dict with a wide frame for each type")
+        return read_log(read_stacked(source, spelling), types, {"time": time, "location": location}, roles, valid or {})
 
     if not isinstance(source, Mapping):
-        return _aligned(read(source, wanted), interval)
-    readings = _aligned(joined([read(one, [str(kind)]) for kind, one in source.items()]), interval)
+        return _aligned(read(source, wanted), interval, wanted is not None)
+    readings = _aligned(joined([read(one, [str(kind)]) for kind, one in source.items()]), interval, True)
     return readings.only(wanted or readings.types)
 
 
-def _aligned(log: Log, interval: float | None) -> Readings:
+def _aligned(log: Log, interval: float | None, needs_all_types: bool) -> Readings:
     place, labels = _locations(log)
     seconds, values, place = log.seconds[place >= 0], log.values[place >= 0], place[place >= 0]
     if interval is None and (interval := alignment.choose_interval(seconds, place)) is not None:
@@ -177,4 +187,4 @@ def _aligned(log: Log, interval: float | None) -> Readings:
     if merged:
         shared = "the same time" if interval is None else "the same window"
         note(log.source, f"merged {merged:,} readings with others of {shared} and location, by their median")
-    return replace(_without_gaps(log.source, starts, grid, labels, log.types), roles=log.roles)
+    return replace(_without_gaps(log.source, starts, grid, labels, log.types, needs_all_types), roles=log.roles)

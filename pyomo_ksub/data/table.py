@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
@@ -75,6 +76,12 @@ def _factorized(cells: pd.Series) -> tuple[Any, list[str]]:
     return codes, as_texts(values.tolist())
 
 
+def _is_whole_in_full(text: str) -> bool:
+    """In exponent form with all its digits, unlike an id that a spreadsheet has rounded to 1.23E+11."""
+    parts = re.fullmatch(r"-?\d\.(\d+)[eE]\+(\d\d)", text)
+    return parts is not None and len(parts[1]) >= int(parts[2]) and not parts[1][int(parts[2]) :].strip("0")
+
+
 def natural_labels(texts: Iterable[str]) -> list[Any]:
     """Integers if all of them are plainly written ones. `007` stays text."""
     labels = list(texts)
@@ -90,7 +97,7 @@ class Table:
         self.source, self.names, self.spelling, self.unit = source, names, spelling, unit
         self.grid = grid.set_axis(range(len(names)), axis=1)
         self.delimiter: str | None = None
-        self.categorical: set[int] = set()  # the columns that the file itself declares so
+        self.categorical: dict[int, list[str]] = {}  # what the source declares, by column; empty for any text
         self.description = ""  # what the file says of itself
         self.missing = MISSING | {as_text(cell).casefold() for cell in spelling.missing}
         self._known_marks: set[str] | None = None
@@ -102,7 +109,8 @@ class Table:
         return len(self.grid)
 
     def place(self, row: int) -> str:
-        return f"{self.unit} {self.grid.index[row]}"
+        label = self.grid.index[row]  # (line, file) in a table made of several
+        return f"{self.unit} {' of '.join(map(str, label)) if isinstance(label, tuple) else label}"
 
     def error(self, row: int, cause: str) -> DataError:
         return DataError(f"{self.source}, {self.place(row)}: {cause}")
@@ -172,10 +180,12 @@ class Table:
         return np.array(texts, dtype=object)[codes]
 
     def distinct_labels(self, column: int) -> tuple[Any, list[str]]:
-        """As `distinct`, with whole numbers that a spreadsheet wrote as 7.0 put right."""
+        """As `distinct`, with whole numbers that were written as 7.0 or 7.000e+00 put right."""
         codes, texts = self.distinct(column)
         marked = [text for text in texts if "." in text or "," in text]
-        if marked and not any(re.fullmatch(r"-?\d+[.,]\d*[1-9]\d*", text) for text in marked):
+        if marked and all(map(_is_whole_in_full, marked)):
+            texts = [str(int(Decimal(text))) if "." in text else text for text in texts]
+        elif marked and not any(re.fullmatch(r"-?\d+[.,]\d*[1-9]\d*", text) for text in marked):
             texts = [re.sub(r"^(-?\d+)[.,]0{1,2}$", r"\1", text) for text in texts]
         return codes, texts
 
@@ -206,7 +216,8 @@ class Table:
             yield
         except Ambiguous as doubt:
             texts = self.texts(column)
-            row = int(np.argmax([(text == doubt.text) + (doubt.text in text) for text in texts]))
+            start = re.sub(r"(?<=\W)\d\d(\d\d)$", r"\1", doubt.text)  # a date may have been given its century
+            row = int(np.argmax([(text == doubt.text) + (doubt.text in text or start in text) for text in texts]))
             raise self.error(row, f"{texts[row]!r} in {self.title(column)} {doubt.why}") from None
 
     def try_numbers(self, column: int) -> Floats:
@@ -242,10 +253,29 @@ class Table:
             row, text = next(iter(wrong.items()))
             cause = f"{text!r} in {self.title(column)} is not {what}"
             if not dirty or len(wrong) > _MOST_UNREADABLE * len(self):
-                raise self.error(row, cause)
+                raise self.error(row, cause + f"; if it marks a gap, give missing={text!r}" * dirty)
             note(self.source, f"dropped {len(wrong):,} unreadable cells; on {self.place(row)}, {cause}")
         return values
 
     def with_first_row_as_header(self) -> "Table":
         names = [as_text(cell) for cell in self.grid.iloc[0]]
-        return Table(self.source, names, self.grid.iloc[1:], self.spelling, self.unit)
+        (table := Table(self.source, names, self.grid.iloc[1:], self.spelling, self.unit)).drop_repeated_headers()
+        return table
+
+    def drop_repeated_headers(self) -> None:
+        """Files that were joined repeat their header."""
+        columns = [cells.to_numpy() == self.names[place] for place, cells in self.grid.items() if cells.dtype == object]
+        if columns and (repeats := np.logical_and.reduce(columns)).any():
+            note(
+                self.source, f"dropped {repeats.sum():,} repeats of the header, from {self.place(repeats.argmax())} on"
+            )
+            self.keep(~repeats)
+
+    def first_row_recurs(self) -> list[bool | None]:
+        """By column: whether its first cell comes again in other rows, as data would. None if no cell does."""
+        codes = np.column_stack([self.distinct(column)[0] for column in self.grid])
+        later = codes[(codes != codes[0]).any(axis=1)].T
+        return [
+            first in cells or (None if len({*cells}) == len(cells) else False)
+            for first, cells in zip(codes[0], later, strict=True)
+        ]

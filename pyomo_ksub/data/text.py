@@ -1,12 +1,18 @@
 """From a file's bytes to its text."""
 
 import codecs
+import functools
+import inspect
+import os
 import re
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Callable, Iterable
+from typing import Any, ParamSpec, TypeVar
 
 from ..basics.notes import warn
-from ..errors import DataError
+from ..errors import DataError, KSubError
+
+Arguments = ParamSpec("Arguments")
+Read = TypeVar("Read")
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -21,6 +27,23 @@ _NOT_WESTERN = re.compile(r"[^\x00-\x7f]{3}|[A-Za-z][\xa1-\xac\xae\xaf\xb1\xb6\x
 
 def note(source: str, message: str) -> None:
     warn(f"{source}: {message}")
+
+
+def reader(read: Callable[Arguments, Read]) -> Callable[Arguments, Read]:
+    """Whatever else goes wrong on a user's data comes out as a `DataError`, with the original as its cause."""
+
+    @functools.wraps(read)
+    def guarded(*arguments: Arguments.args, **options: Arguments.kwargs) -> Read:
+        source = next(iter(inspect.signature(read).bind(*arguments, **options).arguments.values()))
+        try:
+            return read(*arguments, **options)
+        except (KSubError, Warning):
+            raise
+        except Exception as error:
+            name = source if isinstance(source, str | os.PathLike) else "the data"
+            raise DataError(f"{name}: cannot be read with these arguments: {error!r}") from error
+
+    return guarded
 
 
 def listed(items: Iterable[Any], most: int = 8) -> str:

@@ -85,8 +85,6 @@ def find_time(roles: Roles) -> None:
         joined = date and date + _clock_columns(roles, main)
         is_weak = not is_given and all(name_key(table.names[c]) in ("t", "step") for c in main)
         main = joined if joined and (is_weak or main[0] in joined) else main
-    if not main:
-        table.require(TIME_NAMES, "Name the time column.")
     roles.assign("time", main)
 
 
@@ -110,7 +108,7 @@ def _calendar(table: Table, parts: dict[str | None, int]) -> Floats:
         return table.numbers(parts[part], dirty=True) if part in parts else np.ones(len(table))
 
     fields = pd.DataFrame({part: numbers(part) for part in ("year", "month", "day")})
-    fields["year"] += np.select([fields["year"] < 69, fields["year"] < 100], [2000, 1900], 0)
+    fields["year"] = times.full_years(fields["year"].to_numpy())
     return times.seconds_of(pd.to_datetime(fields, errors="coerce")) + 86_400 * (numbers("doy") - 1)
 
 
@@ -125,6 +123,8 @@ def _within_day(table: Table, column: int) -> Floats:
 
 def read_time(table: Table, columns: list[int]) -> Floats:
     """Seconds since 1970, NaN where missing."""
+    if not columns:
+        return np.arange(len(table), dtype=float)
     parts = {_part(table, column): column for column in columns}
     if "year" in parts:
         seconds, used = _calendar(table, parts), [parts.get(part) for part in ("year", "month", "day", "doy")]

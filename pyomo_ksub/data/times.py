@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..basics.arrays import Floats
+from ..basics.notes import warn
 from .numbers import Ambiguous
 
 # Hours east of UTC. Names that several zones share count only beside their summer or winter twin.
@@ -22,7 +23,8 @@ _CLOCK = re.compile(
     r"(?:\s*\(.*\))?(?P<rest>.*)"
 )
 DATE = re.compile(r"\d[-/.]\d+[-/.]\d|\d.*[A-Za-z]{3}|[A-Za-z]{3}.*\d|^(?:19|20)\d\d(?:-\d\d$|\d{4}(?:T|$))")
-_SHORT_DATE = r"^(\d{1,2})([./-])(\d{1,2})\2(\d{4}|\d{2})(?!\d)"
+_SHORT_DATE = r"^(\d{1,2})([./-])(\d{1,2})\2(\d{4})(?!\d)"
+_SHORT_YEAR = r"^(\D*(\d\d?)(\W+)(?:\d\d?|[A-Za-z]{3,9})\W+|\D+\d\d?\W+)(\d\d)$"
 _PLAIN_ISO = r"\d{4}-\d\d-\d\d(?:[ T]\d\d:\d\d(?::\d\d(?:\.\d+)?)?)?|"
 _PLAIN_CLOCK = r"\d\d:\d\d:\d\d(?:\.\d+)?"
 _COMPACT_DIGITS = (8, 10, 12, 14)
@@ -81,6 +83,24 @@ def clock_from_numbers(numbers: Floats, are_hours: bool) -> Floats:
     return _packed_clock(numbers * (100 if most <= 2400 else 1))
 
 
+def full_years(years: Floats) -> Floats:
+    """Years of two digits as the shortest run of years that they can stand for, ending by next year."""
+    if not len(short := np.unique(years[years < 100])):
+        return years
+    last, next_year = short[np.diff(short, append=short[0] + 100).argmax()], pd.Timestamp.now().year + 1
+    end = next_year - (next_year - last) % 100
+    warn(f"took years of two digits for {end - ((end - short) % 100).max():.0f} to {end:.0f}")
+    return np.where(years < 100, end - (end - years) % 100, years)
+
+
+def _with_centuries(texts: pd.Series, dayfirst: bool | None) -> pd.Series:
+    parts = texts.str.extract(_SHORT_YEAR).dropna(subset=3)
+    if dayfirst is None and len(parts) and (parts[2] == "-").all() and parts[3].nunique() > parts[1].nunique():
+        raise Ambiguous(texts[parts.index[0]], "may have the year first; write four digits, or give dayfirst=")
+    years = [f"{year:.0f}" for year in full_years(parts[3].to_numpy(dtype=float))]
+    return texts.mask(texts.index.isin(parts.index), parts[0].astype(object) + np.array(years, dtype=object))
+
+
 def _year_first(texts: pd.Series, dayfirst: bool | None) -> pd.Series:
     """Rewrite dates such as 4/3/2004, once the order of day and month is certain."""
     parts = texts.str.extract(_SHORT_DATE).dropna()
@@ -95,12 +115,13 @@ def _year_first(texts: pd.Series, dayfirst: bool | None) -> pd.Series:
         elif (parts[1] == ".").all() or (first == second).all() or len(parts.drop_duplicates()) == 1:
             dayfirst = True  # dots mean day first, and within one day the order changes nothing
         else:
-            raise Ambiguous(texts[(first != second).idxmax()], "may have the day or the month first; say which")
+            raise Ambiguous(
+                texts[(first != second).idxmax()], "may have the day or the month first; say which with dayfirst="
+            )
 
     def rewrite(date: re.Match[str]) -> str:
         day, month = (date[1], date[3]) if dayfirst else (date[3], date[1])
-        year = date[4] if len(date[4]) == 4 else ("19" if date[4] >= "69" else "20") + date[4]
-        return f"{year}-{month:0>2}-{day:0>2}"
+        return f"{date[4]}-{month:0>2}-{day:0>2}"
 
     return texts.str.replace(_SHORT_DATE, rewrite, regex=True)
 
@@ -109,7 +130,7 @@ def _dates(texts: pd.Series, dayfirst: bool | None) -> Floats:
     """No date at all is day 0."""
     texts = texts.str.replace(r"^[\s,]+|(?:[\s,:_@-]|(?<=\d)T|\bat\b)+$", "", regex=True)
     seconds = np.where(texts == "", 0.0, np.nan)
-    rest = _year_first(texts[texts.str.contains(DATE)], dayfirst)
+    rest = _year_first(_with_centuries(texts[texts.str.contains(DATE)], dayfirst), dayfirst)
     for spelling in ("ISO8601", "mixed"):
         seconds[rest.index] = parsed = _parsed(rest, spelling)
         rest = rest[np.isnan(parsed)]
