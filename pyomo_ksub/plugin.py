@@ -19,8 +19,8 @@ from .result import Result, Status
 from .solve import find_solution, solve
 
 # Usual in Pyomo scripts. They are about model files and programs, of which there are none here.
-_IGNORED = ("keepfiles", "symbolic_solver_labels", "solver_io", "io_options", "executable", "validate", "report_timing")
-_IGNORED += ("suffixes",)  # a MIP has no duals to import
+_IGNORED = ["keepfiles", "symbolic_solver_labels", "solver_io", "io_options", "executable", "validate", "report_timing"]
+_IGNORED += ["suffixes"]  # a MIP has no duals to import
 _OUTCOMES = {
     Status.OPTIMAL: (SolverStatus.ok, TerminationCondition.optimal),
     Status.FEASIBLE: (SolverStatus.ok, TerminationCondition.feasible),

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import KSubError
+from .conversion import as_number
 from .memory import require_memory
 
 _BYTES_PER_LABEL = 200
@@ -26,7 +27,7 @@ def ordered(labels: Iterable[Hashable]) -> list[Any]:
 
 
 def as_labels(given: Any, name: str, error: type[KSubError]) -> Labels:
-    if isinstance(given, str | bytes) or not isinstance(given, Iterable):
+    if isinstance(given := as_number(given), str | bytes) or not isinstance(given, Iterable):
         raise error(f"{name} must be a collection of labels, not {given!r}")
     if isinstance(given, Sized):
         require_memory(
@@ -45,6 +46,7 @@ def as_labels(given: Any, name: str, error: type[KSubError]) -> Labels:
 
 
 def as_types(given: Any, error: type[KSubError]) -> Labels:
+    given = as_number(given)
     types = as_labels(range(int(given)) if isinstance(given, Integral) else given, "types", error)
     if not types:
         raise error(f"types must be a positive integer or at least one label, not {given!r}")

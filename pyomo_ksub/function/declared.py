@@ -10,6 +10,8 @@ from typing import Any, NoReturn
 import numpy as np
 
 from ..basics.arrays import Floats, Ints
+from ..basics.conversion import as_number
+from ..basics.frames import Aligner
 from ..basics.labels import Labels, as_labels, as_types, ordered
 from ..errors import KSet, KSubError, ModelError, OracleError
 from .base import BareOracle
@@ -120,7 +122,10 @@ def xi_by_pair(xi: Any, function: Function) -> Floats:
     if xi is None:
         return table.ravel()
     try:
+        xi = (labels := Aligner(function.ground_set, function.types)).array("xi", xi, "elements", "types")
+        labels.settled()
         if isinstance(xi, Mapping):
+            xi = {pair: as_number(bound) for pair, bound in xi.items()}
             rows = {label: row for row, label in enumerate(function.ground_set)}
             for (element, kind), bound in xi.items():
                 if element not in rows or kind not in function.types:

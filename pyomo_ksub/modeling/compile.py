@@ -82,7 +82,7 @@ class _Compiler:
                 raise ModelError(f"{user.name} uses {variable.name}, which is not in the model: declare it again")
             if isinstance(owner, KSubmodularObjectiveData) and variable is part(owner, "eta"):
                 raise ModelError(f"{user.name} uses {variable.name}, but the block {owner.name} is not active")
-            if not (variable.is_continuous() or variable.is_integer()):
+            if rules.domain_of(variable) is None:
                 raise ModelError(f"the domain of {variable.name} is neither a range of reals nor of integers")
             self.columns[id(variable)] = len(self.variables)
             self.variables.append(variable)

@@ -47,8 +47,16 @@ def is_made_by(transformation: str, component: Any) -> bool:
 def bounds_of(variable: Any) -> tuple[float, float]:
     try:
         return _finite_or_open(*variable.bounds)
-    except (ValueError, TypeError) as error:
+    except Exception as error:
         raise ModelError(f"the bounds of {variable.name} cannot be evaluated: {error}") from error
+
+
+def domain_of(variable: Any) -> str | None:
+    """Its kind, if it is a range. Pyomo fails on some other domains, such as an empty one."""
+    try:
+        return "integer" if variable.is_integer() else "continuous" if variable.is_continuous() else None
+    except Exception:
+        return None
 
 
 def sides_of(row: Any) -> tuple[float, float]:
@@ -92,7 +100,7 @@ def check_own_components(block: KSubmodularObjectiveData) -> None:
         raise ModelError(f"the ground set or the variables of {block.name} were changed: declare the block again")
     if eta.fixed:
         raise misused_eta(eta, "is fixed")
-    if not eta.is_continuous():
+    if domain_of(eta) != "continuous":
         raise misused_eta(eta, "is not continuous")
     if len(one_type) < len(block.ground_set) or not all(row.active for row in one_type.values()):
         raise ModelError(f"{one_type.name} must stay active: f is defined on disjoint sets only")
@@ -176,7 +184,7 @@ def x_bounds(block: KSubmodularObjectiveData) -> list[tuple[float, float]]:
             bounds.append((float(round(x.value)),) * 2)
             continue
         lower, upper = bounds_of(x)
-        binary = x.domain is pyo.Binary or (x.is_integer() and lower > -1 and upper < 2)
+        binary = x.domain is pyo.Binary or (domain_of(x) == "integer" and lower > -1 and upper < 2)
         if not binary:
             raise ModelError(f"{x.name} must stay binary: f has no value at a continuous or relaxed x")
         bounds.append((float(lower > 1e-9) + (lower > 1 + 1e-9), float(upper >= 1 - 1e-9) - (upper < -1e-9)))

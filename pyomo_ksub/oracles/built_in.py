@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..basics.arrays import Flags, Floats, Ints
+from ..basics.conversion import converted
 from ..basics.memory import require_memory
 from ..errors import DataError, KSet
 from ..function.oracle import Oracle
@@ -65,7 +66,7 @@ def refuse_entries(name: str, array: Any, wrong: Flags, rule: str) -> None:
 
 def as_numbers(name: str, given: Any, axes: tuple[str, ...], last_optional: bool = False) -> Floats:
     """A copy as finite floats. With `last_optional` the last axis may be missing."""
-    cells = math.prod(getattr(given, "shape", ()))
+    cells = math.prod(getattr(given := converted(given), "shape", ()))
     require_memory(
         _BYTES_PER_CELL * cells, f"{name} of {cells:,} cells", "Pass less of it, or a sparse matrix.", DataError
     )

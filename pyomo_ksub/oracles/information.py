@@ -11,11 +11,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..basics.arrays import NO_PAIRS, Floats, Ints
+from ..basics.conversion import converted, is_pandas
+from ..basics.frames import Aligner
 from ..basics.memory import require_memory
 from ..errors import DataError, TooLarge
 from .built_in import BuiltIn, GroundSet, Types, as_numbers
 from .entropy.definition import Observations, as_codes
-from .frames import Aligner
 from .gaussian.definition import LogDeterminant
 
 if TYPE_CHECKING:
@@ -84,10 +85,17 @@ class _FeatureScore(BuiltIn):
         return self._redundancy * self._last_gains()[:, None] - self._cost
 
 
-def _aligned(features: Any, targets: Any, ground_set: GroundSet, types: Types) -> tuple[Aligner, Any, Any]:
-    labels = Aligner(ground_set, types)
-    features = labels.array("features", features, "rows", "elements")
-    return labels, features, labels.array("targets", targets, "rows", "types")
+def _aligned(labels: Aligner, features: Any, targets: Any) -> tuple[Any, Any]:
+    return labels.array("features", features, "rows", "elements"), labels.array("targets", targets, "rows", "types")
+
+
+def _as_quantities(name: str, given: Any) -> Any:
+    """Any two numbers stand for two categories equally well. With more, their order and distances would count."""
+    if is_pandas(given := converted(given), "DataFrame", "Series"):
+        for label, column in given.items() if given.ndim == 2 else [(given.name, given)]:
+            if column.dtype == "category" and column.nunique() > 2:
+                raise DataError(f"{name} has the categorical column {label!r}; use MutualInformation, or dummy columns")
+    return given
 
 
 def _require_same_length(features: Any, targets: Any) -> None:
@@ -120,12 +128,13 @@ class MutualInformation(_FeatureScore):
         ground_set: GroundSet = None,
         types: Types = None,
     ) -> None:
-        labels, features, targets = _aligned(features, targets, ground_set, types)
+        labels = Aligner(ground_set, types, is_discrete=True)
+        features, targets = _aligned(labels, features, targets)
         features = as_codes("features", features, ("observations", "n"), False)
         targets = as_codes("targets", targets, ("observations", "k"), True)
         targets = targets.reshape(len(targets), -1)
         _require_same_length(features, targets)
-        super().__init__(features.shape[1], targets.shape[1], labels.ground_set, labels.types)
+        super().__init__(features.shape[1], targets.shape[1], *labels.settled())
         n, together = features.shape[1], Observations(np.hstack([features, targets]))
         self._joint = Observations(features)
         given_target = [together.gains(np.array([n + q]), np.arange(n)) for q in range(targets.shape[1])]
@@ -186,14 +195,15 @@ class GaussianMutualInformation(_FeatureScore):
         ground_set: GroundSet = None,
         types: Types = None,
     ) -> None:
-        labels, features, targets = _aligned(features, targets, ground_set, types)
+        labels = Aligner(ground_set, types)
+        features, targets = _aligned(labels, _as_quantities("features", features), _as_quantities("targets", targets))
         features = as_numbers("features", features, ("observations", "n"))
         targets = as_numbers("targets", targets, ("observations", "k"), last_optional=True)
         if len(targets) < 3:
             raise DataError(f"a Gaussian model needs at least 3 observations, not {len(targets)}")
         targets = targets.reshape(len(targets), -1)
         _require_same_length(features, targets)
-        super().__init__(features.shape[1], targets.shape[1], labels.ground_set, labels.types)
+        super().__init__(features.shape[1], targets.shape[1], *labels.settled())
         features, targets = _standardized("features", features), _standardized("targets", targets)
         correlation = features.T @ features
         if np.linalg.eigvalsh(correlation).min(initial=1.0) < 1e-9:

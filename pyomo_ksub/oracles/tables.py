@@ -36,10 +36,14 @@ def checked_sparse(name: str, given: Any, rule: Rule) -> sparse.coo_array:
 
 
 def _stacked(name: str, matrices: list[Any], rule: Rule, is_list: bool) -> tuple[sparse.csr_array, int, int]:
-    parts = [
-        checked_sparse(f"{name}[{kind}]" if is_list else name, m if sparse.issparse(m) else sparse.coo_array(m), rule)
-        for kind, m in enumerate(matrices)
-    ]
+    def checked(name: str, matrix: Any) -> sparse.coo_array:
+        is_dense = not sparse.issparse(matrix)
+        return checked_sparse(
+            name, sparse.coo_array(as_numbers(name, matrix, ("rows", "n"))) if is_dense else matrix, rule
+        )
+
+    if not (parts := [checked(f"{name}[{kind}]" if is_list else name, m) for kind, m in enumerate(matrices)]):
+        raise DataError(f"{name} needs a table for at least one type")
     k, (targets, n) = len(parts), parts[0].shape
     for kind, part in enumerate(parts):
         if part.shape != (targets, n):

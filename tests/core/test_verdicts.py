@@ -265,3 +265,24 @@ def test_large_gains_that_cancel_are_no_inconsistency():
     evaluator.require_value((0, 1), evaluator.value((0, 1)) + 3e-7)
     with pytest.raises(ks.OracleError):
         evaluator.require_value((0, 1), 1.0)
+
+
+@pytest.mark.parametrize("method", ["greedy", "search", "dcg"])
+def test_no_bound_lies_above_f_of_everything(method):
+    covers = np.random.default_rng(0).random((60, 40)) < 0.15
+
+    def log_coverage(sets):
+        return float(np.log1p(covers[:, list(sets[0])].any(axis=1).sum()))
+
+    block = ks.KSubmodularObjective(oracle=log_coverage, ground_set=range(40), types=1, monotone=True)
+    result = ks.solve(budgeted(block, 4), method=method, time_limit=0.5)
+    assert max(step.bound for step in result.history) <= log_coverage([range(40)])
+
+
+def test_f_of_everything_is_not_needed_and_must_not_lie_low():
+    def model(oracle):
+        return budgeted(ks.KSubmodularObjective(oracle=oracle, ground_set=range(6), types=1, monotone=True), 2)
+
+    assert ks.solve(model(lambda sets: [0, 1, 2, 3][len(sets[0])])).objective == 2
+    with pytest.raises(ks.NotKSubmodularError, match="declared monotone"):
+        ks.solve(model(lambda sets: len(sets[0]) * (6 - len(sets[0]))))

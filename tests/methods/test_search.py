@@ -137,7 +137,7 @@ def test_a_python_oracle_is_called_rarely_and_hardly_twice():
 def test_auto_turns_to_the_compact_model_for_long_selections(monkeypatch):
     covers = np.random.default_rng(0).random((300, 120)) < 0.02
     expected = ks.solve(budgeted(ks.oracles.Coverage(covers), 30), method="search")
-    monkeypatch.setattr(auto, "_solve_by_search", lambda run: run.clock.wait_for(lambda: time.sleep(9), True))
+    monkeypatch.setattr(auto, "_solve_by_search", lambda run: run.clock.wait_for(lambda: time.sleep(2)))
     result = ks.solve(budgeted(ks.oracles.Coverage(covers), 30))
     assert (result.method, result.status, result.objective) == ("branch_and_cut", "optimal", expected.objective)
 

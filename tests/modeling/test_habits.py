@@ -7,10 +7,12 @@ import numpy as np
 import pyomo.environ as pyo
 import pytest
 from pyomo.contrib.fbbt.fbbt import fbbt
+from pyomo.contrib.piecewise import PiecewiseLinearFunction
 from pyomo.contrib.solver.common.factory import SolverFactory as NewSolverFactory
 from pyomo.core.base.matrix_constraint import MatrixConstraint
 from pyomo.gdp import Disjunction
 from pyomo.util import infeasible
+from pyomo.util.check_units import assert_units_consistent
 
 import pyomo_ksub as ks
 
@@ -196,3 +198,39 @@ def test_plain_solvers_refuse(factory, name):
     m.goal = pyo.Objective(expr=m.f.eta, sense=pyo.maximize)
     with pytest.raises((ks.ModelError, ValueError), match="ks.solve|f.guard"):
         solver.set_instance(m) if name == "gurobi_persistent" else solver.solve(m)
+
+
+def five_each():
+    m = pyo.ConcreteModel()
+    m.f = ks.KSubmodularObjective(oracle=lambda sets: 5 * len(sets[0]), ground_set=["a", "b"], types=1)
+    return m
+
+
+@pytest.mark.parametrize("name", ["multiple_choice", "disaggregated_convex_combination"])
+def test_piecewise_transformations_and_the_units_check_pass_the_guard(name):
+    m = five_each()
+    m.n = pyo.Var(bounds=(0, 2))
+    m.count = pyo.Constraint(expr=m.n == sum(m.f.x.values()))
+    assert_units_consistent(m)
+    m.cost = PiecewiseLinearFunction(points=[0, 1, 2], function=lambda n: 3 * n * n)
+    m.goal = pyo.Objective(expr=m.f.eta - m.cost(m.n), sense=pyo.maximize)
+    pyo.TransformationFactory(f"contrib.piecewise.{name}").apply_to(m)
+    assert ks.solve(m, method="exhaustive").objective == pytest.approx(2)
+
+
+def test_the_factory_takes_suffixes_and_leaves_no_old_duals():
+    m = five_each()
+    m.dual, m.mine = pyo.Suffix(direction=pyo.Suffix.IMPORT), pyo.Suffix()
+    m.dual[m.f.eta] = m.mine[m.f.eta] = 99.0
+    pyo.SolverFactory("ksub").solve(m, method="exhaustive", suffixes=["dual"])
+    assert (len(m.dual), len(m.mine)) == (0, 1)
+
+
+@pytest.mark.parametrize("whose", ["own", "x", "eta"])
+def test_an_empty_domain_is_named(whose):
+    m = five_each()
+    m.y, m.nothing = pyo.Var(), pyo.RangeSet(0)
+    m.goal = pyo.Objective(expr=m.f.eta - m.y, sense=pyo.maximize)
+    (variable := {"own": m.y, "x": m.f.x["a", 0], "eta": m.f.eta}[whose]).domain = m.nothing
+    with pytest.raises(ks.ModelError, match=variable.local_name[0]):
+        ks.solve(m)

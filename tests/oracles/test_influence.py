@@ -140,3 +140,9 @@ def test_a_sample_that_cannot_fit_is_refused():
         oracles.Influence(nx.cycle_graph(50_000), {0: 1.0, 1: 1.0}, samples=5_000_000)
     with pytest.raises(ks.DataError, match="GB of memory"):
         oracles.Influence(nx.path_graph(3), {0: 0.1}, samples=10**13)
+
+
+def test_a_sample_that_was_accepted_gets_its_guarantee(monkeypatch):
+    monkeypatch.setattr("pyomo_ksub.basics.memory.allowance", lambda: 2**27)
+    influence = ks.oracles.Influence(nx.path_graph(50), {"a": 0.1}, samples=1_000_000)
+    assert influence.guarantee([{7}], bound=2.0).reach_at_least == pytest.approx(1 + 2 / 9, rel=0.03)

@@ -10,6 +10,7 @@ import pytest
 import pyomo_ksub as ks
 from pyomo_ksub.methods.search import driver
 from pyomo_ksub.methods.search.frontier import Slice
+from pyomo_ksub.parallel.parcel import Parcel
 
 from ..methods.test_joint import medium_model
 from ..methods.test_stopping import ctrl_c_after
@@ -158,3 +159,9 @@ def test_subtrees_that_an_executor_keeps_dropping_keep_their_bound():
 def test_a_wrong_executor_is_named():
     with pytest.raises(ks.SolverError, match="not str"):
         ks.solve(hard_model(), executor="cluster")
+
+
+def test_a_worker_unpacks_each_of_many_oracles_once():
+    parcels = [Parcel([number], "one solve") for number in range(20)]
+    first = [parcel.open() for parcel in parcels]
+    assert all(parcel.open() is content for parcel, content in zip(parcels, first, strict=True))

@@ -64,3 +64,48 @@ def test_a_solvers_own_limit_is_named(name, option, value):
     result = ks.solve(budgeted(oracle, 3), solver=name, solver_options={option: value}, time_limit=60)
     assert result.status == "feasible" and option in result.message
     assert result.bound >= ks.solve(budgeted(oracle, 3)).objective
+
+
+def edited_highs(edit):
+    class Edited(appsi.base.LegacySolverInterface, appsi.solvers.Highs):
+        def solve(self, *arguments, **options):
+            edit(results := super().solve(*arguments, **options))
+            return results
+
+    return Edited()
+
+
+def test_a_solver_that_reports_no_bound_has_proved_nothing():
+    def forget_bound(results):
+        results.problem.upper_bound = float("inf")
+
+    f = Function(3, 6, 2)
+    options = {"solver_options": {"mip_rel_gap": 0.5}, "strengthen": False}
+    result = ks.solve(budgeted(f.block(), 2), solver=edited_highs(forget_bound), **options)
+    assert result.status == "feasible" and "no bound" in result.message and result.bound >= f.best(2)
+
+
+def test_whatever_a_solver_raises_is_a_solver_error(monkeypatch):
+    m = budgeted(Function(3, 6, 2).block(), 2)
+    with pytest.raises(ks.SolverError, match="AttributeError"):
+        ks.solve(m, solver=edited_highs(lambda results: setattr(results, "solver", None) or results.clear()))
+    with pytest.raises(ks.SolverError, match="soon"):
+        ks.solve(m, solver="scip", solver_options={"limits/time": "soon"})
+
+
+@pytest.mark.parametrize(
+    "solver, option, unsafe, safe",
+    [
+        ("highs", "small_matrix_value", 0.3, 1e-10),
+        ("highs", "infinite_bound", 1e3, 1e18),
+        ("scip", "numerics/epsilon", 1e-3, 1e-10),
+        ("scip", "numerics/dualfeastol", 0.1, 1e-7),
+    ],
+)
+def test_options_that_change_the_cuts_are_refused(solver, option, unsafe, safe):
+    f = Function(0, 4, 2)
+    with pytest.raises(ks.SolverError, match="is refused"):
+        ks.solve(budgeted(f.block(), 1), solver=solver, solver_options={option: unsafe})
+    assert ks.solve(budgeted(f.block(), 1), solver=solver, solver_options={option: safe}).objective == pytest.approx(
+        f.best(1)
+    )

@@ -1,6 +1,7 @@
 """A user's own function, compiled."""
 
 import inspect
+import itertools
 from collections.abc import Callable, Hashable, Iterable
 from numbers import Integral, Real
 from typing import TYPE_CHECKING, Any
@@ -8,7 +9,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ...basics.arrays import Floats, Ints
-from ...basics.labels import as_labels, as_types
+from ...basics.conversion import converted, is_pandas
+from ...basics.frames import are_default
+from ...basics.labels import Labels, as_labels, as_types
 from ...errors import DataError
 from ..built_in import BuiltIn
 
@@ -16,7 +19,17 @@ if TYPE_CHECKING:
     from ...native import Kernel
 
 
-def _as_argument(place: int, given: Any) -> Any:
+def _as_argument(place: int, given: Any, orders: tuple[Labels, Labels]) -> Any:
+    """Only `value` knows what an axis means, so labels cannot be aligned here."""
+    if np.ma.is_masked(given):
+        raise DataError(f"array {place} has masked cells, which the function could not tell from others; fill them")
+    if is_pandas(given := converted(given), "DataFrame", "Series"):
+        for own, wanted in itertools.product(given.axes, orders):
+            if set(own) == set(wanted) and tuple(own) != wanted and not are_default(own):
+                raise DataError(
+                    f"array {place} has the labels of ground_set or types in another order, and the function goes by "
+                    "position. Reindex it, or pass .to_numpy()."
+                )
     if isinstance(given, Real):
         return int(given) if isinstance(given, Integral) else float(given)  # type: ignore[call-overload]
     try:
@@ -61,7 +74,7 @@ class Compiled(BuiltIn):
         elements, kinds = as_labels(ground_set, "ground_set", DataError), as_types(types, DataError)
         super().__init__(len(elements), len(kinds), elements, kinds)
         self.monotone, self.xi, self.extendable = monotone, xi, extendable
-        self._arguments = tuple(_as_argument(place, given) for place, given in enumerate(arrays))
+        self._arguments = tuple(_as_argument(place, given, (elements, kinds)) for place, given in enumerate(arrays))
         self._checked: Any = None
         self._refresh()
 

@@ -6,9 +6,9 @@ import numpy as np
 from scipy import sparse
 
 from ...basics.arrays import Floats, Ints, common_grain
+from ...basics.frames import Aligner
 from ...function.base import MOST_COMPACT_ENTRIES, CompactModel
 from ..built_in import BuiltIn, GroundSet, Types, as_weights
-from ..frames import Aligner
 from ..tables import as_table
 
 if TYPE_CHECKING:
@@ -81,6 +81,6 @@ class Coverage(SparseCoverage):
         covers = labels.table("covers", covers)
         weights = labels.array("weights", weights, "rows")
         table, n, k = as_table("covers", covers, "targets", (lambda a: (a != 0) & (a != 1), "entries must be 0 or 1"))
-        super().__init__(n, k, labels.ground_set, labels.types)
+        super().__init__(n, k, *labels.settled())
         self._covers = sparse.csr_array(table.astype(np.uint8))
         self._weights = as_weights(weights, self._covers.shape[1])

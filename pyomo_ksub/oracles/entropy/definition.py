@@ -7,10 +7,10 @@ import numpy as np
 from scipy.special import xlogy
 
 from ...basics.arrays import Floats, Ints
+from ...basics.frames import Aligner
 from ...basics.notes import warn
 from ...errors import DataError
 from ..built_in import BuiltIn, GroundSet, Types, as_numbers, by_pair, refuse_entries
-from ..frames import Aligner
 
 if TYPE_CHECKING:
     from ...native import Kernel
@@ -117,11 +117,11 @@ class Entropy(BuiltIn):
     monotone = extendable = True
 
     def __init__(self, readings: Any, *, ground_set: GroundSet = None, types: Types = None) -> None:
-        labels = Aligner(ground_set, types)
+        labels = Aligner(ground_set, types, is_discrete=True)
         if isinstance(readings := labels.table("readings", readings), Mapping):
             readings = _side_by_side(readings)
         codes, n, k = by_pair(as_codes("readings", readings, ("observations", "n", "k"), True))
-        super().__init__(n, k, labels.ground_set, labels.types)
+        super().__init__(n, k, *labels.settled())
         self._observations = Observations(codes)
 
     def _value(self, pairs: Ints) -> float:

@@ -6,9 +6,9 @@ import numpy as np
 from scipy import sparse
 
 from ...basics.arrays import Floats, Ints, common_grain
+from ...basics.frames import Aligner
 from ...function.base import MOST_COMPACT_ENTRIES, CompactModel
 from ..built_in import BuiltIn, GroundSet, Types
-from ..frames import Aligner
 from ..tables import as_table, not_negative
 
 if TYPE_CHECKING:
@@ -31,7 +31,7 @@ class FacilityLocation(BuiltIn):
         labels = Aligner(ground_set, types)
         benefit = labels.table("benefit", benefit)
         self._benefit, n, k = as_table("benefit", benefit, "customers", not_negative("a benefit"))
-        super().__init__(n, k, labels.ground_set, labels.types)
+        super().__init__(n, k, *labels.settled())
 
     def _best(self, pairs: Ints) -> Floats:
         """Greedy asks about one growing selection many times over, so the last answer is built on."""

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ...basics.arrays import NO_PAIRS, Floats, Ints
+from ...basics.frames import Aligner
 from ...errors import DataError
 from ..built_in import BuiltIn, GroundSet, Types, as_numbers, refuse_entries
-from ..frames import Aligner
 
 if TYPE_CHECKING:
     from ...native import Kernel
@@ -73,7 +73,7 @@ class _OfCovariance(BuiltIn):
             k = len(labels.types)
         if len(matrix) % k:
             raise DataError(f"covariance has {len(matrix)} rows, which is not a multiple of the {k} types")
-        super().__init__(len(matrix) // k, k, labels.ground_set, labels.types)
+        super().__init__(len(matrix) // k, k, *labels.settled())
         self._determinant = LogDeterminant(np.eye(len(matrix)) + matrix / noise)
 
 

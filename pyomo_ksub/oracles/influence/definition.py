@@ -14,6 +14,7 @@ from scipy import sparse
 
 from ...basics.arrays import Floats, Ints
 from ...basics.bars import new_bar
+from ...basics.conversion import as_number, converted
 from ...basics.labels import Labels, as_labels
 from ...errors import DataError
 from ..built_in import as_weights
@@ -36,7 +37,7 @@ class Reach:
 
 
 def _require_count(name: str, count: Any, least: int) -> int:
-    if not isinstance(count, Integral) or int(count) < least:
+    if not isinstance(count := as_number(count), Integral) or int(count) < least:
         raise DataError(f"{name} must be an integer of at least {least}, not {count!r}")
     return int(count)
 
@@ -46,7 +47,7 @@ def _is_probability(value: Any) -> bool:
 
 
 def _arc_probabilities(topic: Hashable, given: Any, edges: list[Any]) -> Floats:
-    if not isinstance(given, str):
+    if not isinstance(given := as_number(given), str):
         if not _is_probability(given):
             raise DataError(f"probabilities[{topic!r}] is {given!r}, but it must lie in [0, 1] or name an attribute")
         return np.full(len(edges), float(given))
@@ -162,8 +163,9 @@ class Influence(SparseCoverage):
             for node in (node for node, worth in graph.nodes(data=weights) if worth is None):
                 raise DataError(f"the node {node!r} has no attribute {weights!r}")
             weights = dict(graph.nodes(data=weights))
-        if hasattr(weights, "items"):
-            by_node = dict(weights.items())
+        if hasattr(weights := converted(weights), "items"):
+            as_labels(list(weights.keys()), "weights", DataError)
+            by_node = {node: as_number(worth) for node, worth in weights.items()}
             self._numbers(by_node)
             for node, worth in by_node.items():
                 if not (isinstance(worth, Real) and 0 <= float(worth) < np.inf):

@@ -6,10 +6,10 @@ import numpy as np
 from scipy import sparse
 
 from ...basics.arrays import Floats, Ints
+from ...basics.frames import Aligner
 from ...errors import DataError
 from ...function.base import MOST_COMPACT_ENTRIES, CompactModel
 from ..built_in import BuiltIn, GroundSet, Types, as_numbers, as_weights, refuse_entries
-from ..frames import Aligner
 from ..tables import as_table, not_negative
 from .shapes import CAPPED, LOG1P, REACHED, SQRT
 
@@ -104,7 +104,7 @@ class ConcaveCoverage(_OfLoads):
         amounts = labels.table("amounts", amounts)
         weights = labels.array("weights", weights, "rows")
         table, n, k = as_table("amounts", amounts, "targets", not_negative("an amount"))
-        super().__init__(n, k, labels.ground_set, labels.types)
+        super().__init__(n, k, *labels.settled())
         self._loads = Loads(table, as_weights(weights, table.shape[1]), SQRT if concave == "sqrt" else LOG1P)
 
 
@@ -128,7 +128,7 @@ class SaturatedCoverage(_OfLoads):
         amounts = labels.table("amounts", amounts)
         weights = labels.array("weights", weights, "rows")
         table, n, k = as_table("amounts", amounts, "targets", not_negative("an amount"))
-        super().__init__(n, k, labels.ground_set, labels.types)
+        super().__init__(n, k, *labels.settled())
         caps, targets = labels.array("caps", caps, "rows"), table.shape[1]
         caps = as_numbers("caps", caps, ("targets",), last_optional=True)
         if caps.ndim and len(caps) != targets:

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any
 from scipy import sparse
 
 from ...basics.arrays import Floats, Ints
+from ...basics.frames import Aligner
 from ...errors import DataError
 from ..built_in import BuiltIn, GroundSet, Types, as_numbers
-from ..frames import Aligner
 from ..tables import checked_sparse, not_negative
 
 if TYPE_CHECKING:
@@ -34,7 +34,7 @@ class PairwiseOverlap(BuiltIn):
         worth, overlap = labels.array("worth", worth, "elements", "types"), labels.square("overlap", overlap)
         worth = as_numbers("worth", worth, ("n", "k"), last_optional=True)
         n, k = len(worth), worth.shape[1] if worth.ndim == 2 else 1
-        super().__init__(n, k, labels.ground_set, labels.types)
+        super().__init__(n, k, *labels.settled())
         if not sparse.issparse(overlap):
             overlap = sparse.coo_array(as_numbers("overlap", overlap, ("n * k", "n * k")))
         if overlap.shape != (n * k, n * k):

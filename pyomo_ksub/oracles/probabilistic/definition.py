@@ -6,8 +6,8 @@ import numpy as np
 from scipy import sparse
 
 from ...basics.arrays import Floats, Ints
+from ...basics.frames import Aligner
 from ..built_in import BuiltIn, GroundSet, Types, as_weights
-from ..frames import Aligner
 from ..loads.definition import Loads
 from ..loads.shapes import REACHED
 from ..tables import as_table
@@ -40,7 +40,7 @@ class ProbabilisticCoverage(BuiltIn):
         probabilities = labels.table("probabilities", probabilities)
         weights = labels.array("weights", weights, "rows")
         table, n, k = as_table("probabilities", probabilities, "targets", rule)
-        super().__init__(n, k, labels.ground_set, labels.types)
+        super().__init__(n, k, *labels.settled())
         self._weights = as_weights(weights, table.shape[1])
         if sparse.issparse(table):
             with np.errstate(divide="ignore"):
