@@ -65,6 +65,8 @@ def _holds_quantities(table: Table, column: int) -> bool:
     numbers = table.try_numbers(column)
     odd = set(table.texts(column)[np.isnan(numbers) & ~table.is_missing(column)])
     advice = "; if that marks a gap, name it in missing=" * bool(odd)
+    if (numbers % 1 > 0).any() and 2 * len(table.distinct(column)[1]) > len(table):
+        return True  # as categories, measurements that hardly repeat would be lost; so a word among them is refused
     if not (odd or (numbers % 1 > 0).any()):
         odd = {text for text in table.distinct(column)[1] if re.fullmatch(r"0\d\d+", text)}
     if odd:
@@ -181,7 +183,11 @@ def read_features(
     "feature", "target" or "unused", and the result's `roles` shows them all. `missing` names further texts or
     numbers that stand for a missing value. `header`, `encoding` and `decimal` are for files that leave these open.
     """
-    table = _named(read_table(source, Spelling(encoding, decimal, header=header, missing=tuple(as_names(missing)))))
+    table = _named(
+        read_table(
+            source, Spelling(encoding, decimal, header=header, missing=tuple(as_names(missing)), takes_missing=True)
+        )
+    )
     table.drop_footer()
     found = Roles(table, roles, ("feature", "target"))
     found.name(UNUSED, ignore)

@@ -18,7 +18,7 @@ _DELIMITERS = ("\t", ";", "$", "|", ",", " ", WHITESPACE)  # where two fit equal
 _SAMPLE = 300
 _MOST_TITLE_LINES = 20
 _LONG_TEXT = 1_000_000
-_COMMENT = re.compile(r"^[ \t]*[#%](?:[ \t#%].*)?$", re.MULTILINE)
+_COMMENT = re.compile(r"^[ \t]*(?:[#%](?:[ \t#%].*)?|```\w*)$", re.MULTILINE)
 _NUMERIC = re.compile(
     r"(?:[NSEW](?=\d+[°º]))?"
     r"[-+\u2212]?[$€£¥]?[.,]?\d[\d.,:/\-+eETZ' \xa0\u202f]*(%|[$€£¥]|°.?|[°º][\d.,'′’\"″ ]*[NSEW]?|[NSW])?"
@@ -129,8 +129,8 @@ def _read_with_floats(text: str, delimiter: str, head: pd.DataFrame) -> pd.DataF
 
 
 def parse_grid(text: str, source: str, has_empty_fields: bool, may_use_floats: bool) -> Grid:
-    comments = _COMMENT.findall(text[:20_000])
-    if "#" in text or "%" in text:
+    comments = [line for line in _COMMENT.findall(text[:20_000]) if "```" not in line]
+    if "#" in text or "%" in text or "```" in text:
         text = _COMMENT.sub("", text)
     lines = [line for line in text[:2_000_000].split("\n")[: _SAMPLE + 1] if line.strip(' \t,;$|"')]
     if not lines:

@@ -9,6 +9,7 @@ from ..basics.arrays import Floats
 
 MISSING = frozenset({"", "na", "n/a", "nan", "nat", "null", "none", "?", "-", "--", ".", "#n/a", "<na>"})
 
+_TO_ASCII = str.maketrans("\u2212０１２３４５６７８９．", "-0123456789.")
 _GROUPING = re.compile(r"(?<=\d)[ '\u2019\xa0\u202f](?=\d{3}(?!\d))")
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")  # a decimal mark or a thousands separator
 _NUMBER = {
@@ -28,7 +29,7 @@ class Ambiguous(Exception):
 
 
 def _plain(text: str) -> str:
-    return _GROUPING.sub("", text.replace("\u2212", "-")).removesuffix("%").strip()
+    return _GROUPING.sub("", text.translate(_TO_ASCII)).removesuffix("%").strip()
 
 
 def decimal_marks(texts: list[str]) -> set[str]:

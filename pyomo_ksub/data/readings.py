@@ -159,7 +159,9 @@ def read_readings(
     """
     if interval is not None and not interval > 0:
         raise DataError(f"interval must be a positive number of seconds, not {interval}")
-    spelling = Spelling(encoding, decimal, dayfirst, telltales=_HEADER_WORDS, missing=tuple(as_names(missing)))
+    spelling = Spelling(
+        encoding, decimal, dayfirst, telltales=_HEADER_WORDS, missing=tuple(as_names(missing)), takes_missing=True
+    )
     wanted = None if types is None else list(map(str, as_names(types)))
     if wanted == [] or (isinstance(source, Mapping) and not source):
         raise DataError("types must name at least one type of readings")

@@ -34,6 +34,8 @@ class Spelling:
     telltales: tuple[str, ...] = ()  # and any one of these in the first row
     missing: tuple[Any, ...] = ()  # further texts and numbers that stand for a missing cell
 
+    takes_missing: bool = False  # whether the reader has that argument
+
     def __post_init__(self) -> None:
         if self.decimal not in (None, ".", ","):
             raise DataError(f"decimal must be '.' or ',', not {self.decimal!r}")
@@ -253,7 +255,9 @@ class Table:
             row, text = next(iter(wrong.items()))
             cause = f"{text!r} in {self.title(column)} is not {what}"
             if not dirty or len(wrong) > _MOST_UNREADABLE * len(self):
-                raise self.error(row, cause + f"; if it marks a gap, give missing={text!r}" * dirty)
+                raise self.error(
+                    row, cause + f"; if it marks a gap, give missing={text!r}" * self.spelling.takes_missing
+                )
             note(self.source, f"dropped {len(wrong):,} unreadable cells; on {self.place(row)}, {cause}")
         return values
 

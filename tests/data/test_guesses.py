@@ -196,3 +196,10 @@ def test_declared_categories_hold(tmp_path):
 def test_no_raw_exception_leaves_a_reader(read):
     with pytest.raises(ks.DataError):
         read(pd.DataFrame({"time": [[1], [2]], "x": [{}, {}], "y": [[], []]}))
+
+
+def test_a_word_among_measurements_is_refused_and_a_fence_is_no_row(tmp_path):
+    text = "```csv\nmass,y\n" + "".join(f"{i + 0.5},{i % 2}\n" for i in range(9)) + "９．５,0\n```\n"
+    assert data.read_features(written(tmp_path, text)).features["mass"].tolist() == [i + 0.5 for i in range(10)]
+    with pytest.raises(ks.DataError, match="missing='trace'"):
+        data.read_features(written(tmp_path, text.replace("3.5", "trace")))
