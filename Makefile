@@ -7,6 +7,7 @@ demo: .venv/.runs
 	$(BIN)/python examples/sensor_placement.py --budget 4 --plot demo.png
 
 test: .venv/.develops
+	$(BIN)/python -m pyomo_ksub warm-up
 	$(BIN)/python -m pytest -q -n 2 --dist loadgroup
 
 # Each `name>=version` of pyproject.toml becomes `name==version.*`, in an environment of its own.
@@ -15,6 +16,7 @@ test-lowest:
 	grep -oE '"[a-z]+(\[[a-z]+\])?>=[0-9.]+"' pyproject.toml | grep -v setuptools \
 		| sed -E 's/"//g; s/\[[a-z]+\]//; s/>=(.*)/==\1.*/' > .venv-lowest/lowest.txt
 	.venv-lowest/bin/pip install -q -c .venv-lowest/lowest.txt -e ".[dev]"
+	.venv-lowest/bin/python -m pyomo_ksub warm-up
 	.venv-lowest/bin/python -m pytest -q -n 2 --dist loadgroup
 
 lint: .venv/.develops

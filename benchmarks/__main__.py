@@ -22,6 +22,7 @@ from . import (
     rule,
     scaling,
     sensors,
+    versions,
 )
 from .common import RESULTS, SHARED
 
@@ -37,8 +38,8 @@ SUITES = {
     "general": general.run,
     "hard": hard.run,
     "ceiling": ceiling.run,
-    "first-release": families.first_release,
-    "gains": families.gains,
+    "last-release": versions.last_release,
+    "shipped": versions.shipped,
     "p-medians": families.p_medians,
     "cities": families.cities,
     "peers": peers.greedy_libraries,
@@ -59,6 +60,9 @@ def main() -> None:
     parser.add_argument("suites", nargs="*", metavar="SUITE", help=f"of {', '.join(SUITES)}; all by default")
     parser.add_argument("--limit", type=float, default=60, help="seconds for each search")
     parser.add_argument("--mip-limit", type=float, default=5, help="seconds for each side-by-side MIP solve")
+    parser.add_argument(
+        "--only", nargs="+", metavar="SET", help="of instances, where versions or settings are compared"
+    )
     args = parser.parse_args()
     if unknown := set(args.suites) - set(SUITES):
         parser.error(f"unknown suite {unknown.pop()!r}")

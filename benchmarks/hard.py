@@ -27,7 +27,7 @@ PUBLIC = {
 }
 
 
-def _simulated() -> dict[str, Callable[[], tuple[Any, None]]]:
+def simulated() -> dict[str, Callable[[], tuple[Any, None]]]:
     places = np.random.default_rng(0).random((400, 1, 2))
     distance = np.linalg.norm(places - places[:, 0], axis=2)
     oracles = {
@@ -40,7 +40,7 @@ def _simulated() -> dict[str, Callable[[], tuple[Any, None]]]:
 
 def run(args: argparse.Namespace) -> str:
     build = SHARED and public_instances()["build"]
-    cases = {title: partial(build, name) for name, title in PUBLIC.items()} if build else _simulated()
+    cases = {title: partial(build, name) for name, title in PUBLIC.items()} if build else simulated()
     rows = []
     for title, make in bar(cases.items(), "hard"):
         model, known = make()

@@ -15,6 +15,7 @@ from .modeling import relax as _relax  # noqa: F401  (registers the transformati
 from .modeling.block import KSubmodularObjective
 from .result import Result, Status
 from .solve import solve
+from .warming import warm_up
 
 if TYPE_CHECKING:
     from . import data, native, oracles, plots
@@ -40,6 +41,7 @@ __all__ = [
     "oracles",
     "plots",
     "solve",
+    "warm_up",
 ]
 
 # Stored pickles name classes by these modules.

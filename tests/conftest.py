@@ -1,23 +1,24 @@
 from pathlib import Path
 
-import pyomo.environ as pyo
 import pytest
 
 import pyomo_ksub as ks
-
-from .support import budgeted, small_entropy
+from pyomo_ksub.native import compiler
 
 SHARED = Path(__file__).parents[2] / "shared"
 
 
 @pytest.fixture(scope="session", autouse=True)
-def compiled_search():
-    """Compile first, so that tests with time limits do not spend them on it."""
-    ks.solve(budgeted(small_entropy(), 2), method="search")
-    m = budgeted(small_entropy(), 2)
-    m.g = ks.KSubmodularObjective(oracle=small_entropy(1))
-    m.goal = pyo.Objective(expr=m.f.eta + m.g.eta, sense=pyo.maximize)
-    ks.solve(m, method="search")
+def warmed_up():
+    """Compile first, so that tests with time limits do not spend them on it. No test may then need more of our code."""
+
+    def own_code():
+        return {key for key in compiler._made if callable(key[0])}
+
+    ks.warm_up()
+    warm = own_code()
+    yield
+    assert own_code() <= warm, "a wheel would lack this code"
 
 
 @pytest.fixture(scope="session")

@@ -5,13 +5,29 @@ A child has only the thread that forked. Any lock that numba or Python held else
 
 import os
 import threading
-from contextlib import AbstractContextManager
+from collections.abc import Iterator
+from contextlib import contextmanager
 
-_busy = threading.RLock()
+_changed = threading.Condition(threading.Lock())
+_busy: list[int] = []  # threads, which do not wait for each other
+
+
+def _wait_for_others() -> None:
+    _changed.acquire()
+    _changed.wait_for(lambda: {*_busy} <= {threading.get_ident()})
+
 
 if hasattr(os, "register_at_fork"):
-    os.register_at_fork(before=_busy.acquire, after_in_parent=_busy.release, after_in_child=_busy.release)
+    os.register_at_fork(before=_wait_for_others, after_in_parent=_changed.release, after_in_child=_changed.release)
 
 
-def held_back() -> AbstractContextManager[bool]:
-    return _busy
+@contextmanager
+def held_back() -> Iterator[None]:
+    with _changed:
+        _busy.append(thread := threading.get_ident())
+    try:
+        yield
+    finally:
+        with _changed:
+            _busy.remove(thread)
+            _changed.notify_all()

@@ -125,7 +125,6 @@ class Run:
         self.history: list[Progress] = []
         self.reason = ""  # why a method ended without a proof, or how the model is infeasible
         self.met_solver_limit = self.has_had_greedy = False
-        self.may_compile = True  # whether the cut methods may wait for the compiled search
 
     def presolve(self, relies_on_f: bool) -> None:
         """Replace the problem by its presolved form. `relies_on_f` allows bounds from diminishing returns."""

@@ -13,7 +13,7 @@ from ..basics.arrays import Floats, Ints
 from ..basics.conversion import as_number
 from ..basics.frames import Aligner
 from ..basics.labels import Labels, as_labels, as_types, ordered
-from ..errors import KSet, KSubError, ModelError, OracleError
+from ..errors import KSet, KSubError, ModelError, OracleError, SolverError
 from .base import BareOracle
 
 _FAST_PATHS = ("gains", "kernel", "compact_model")
@@ -82,7 +82,7 @@ class Function:
             self._raise_as_ours(error, pairs)
 
     def _raise_as_ours(self, error: Exception, pairs: Iterable[int] | None) -> NoReturn:
-        if self.trusted and isinstance(error, KSubError):
+        if isinstance(error, KSubError if self.trusted else SolverError):
             raise error
         where = "" if pairs is None else f" at {self.describe(pairs)}"
         raise OracleError(f"the oracle raised {type(error).__name__}{where}: {error}") from error

@@ -20,7 +20,6 @@ _FIRST_TURN = 1.0
 _LOCAL_SEARCH = 0.5
 _LOCAL_SEARCH_IF_LONG = 0.1  # it is slow there, and the search's heuristics soon overtake it
 _FIRST_LOOK = 2.0  # seconds of search, for a solution, on a model that is likely to need a MIP solver
-_LOADING, _MEANWHILE = 3.0, 5.0
 
 
 def _solve_with_cuts(run: Run) -> None:
@@ -78,25 +77,7 @@ def _solve_one_block(run: Run) -> None:
         _solve_by_search(run)
 
 
-def _solve_while_compiling(run: Run) -> bool:
-    """On the first use, cuts may be done long before the search is compiled. Says whether they were."""
-    run.may_compile = False
-    try:
-        while True:
-            with run.clock.turn(_LOADING):
-                search.load_joint(run)
-                return False
-            with run.clock.turn(_MEANWHILE):
-                _solve_with_cuts(run)
-                return True
-    finally:
-        run.may_compile = True
-
-
 def _solve_any(run: Run) -> None:
-    if _solve_while_compiling(run):
-        return
-    run.by_mip_solver = run.by_mip_solver and run.bound < math.inf
     if run.problem.has_own_structure:
         _solve_by_search(run, _FIRST_LOOK)
         if not run.is_closed:

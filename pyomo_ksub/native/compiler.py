@@ -1,13 +1,13 @@
-"""Compiling functions with numba, caching them on disk, and calling them by address."""
+"""Getting the machine code of a function, shipped or compiled by numba, and calling it by address."""
 
 import ctypes
 import functools
 import gc
+import pickle
 import sys
-import types as python_types
+import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
@@ -16,6 +16,8 @@ from numba.core import types
 from numba.extending import intrinsic
 
 from ..basics import forking
+from ..errors import SolverError
+from . import cache, shipped
 from .frozen import fingerprint, is_own_code, renewed
 from .pipeline import HelperCompiler, ignore_literals
 from .struct import Struct, address_of, type_of
@@ -25,6 +27,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # Sums may be reordered, which lets them vectorize. Infinities keep their meaning.
 _OPTIONS = {"error_model": "numpy", "fastmath": {"reassoc", "contract", "nsz"}}
 _OBJECTS_PER_COLLECTION = 200_000
+_compiling = threading.RLock()
 _made: dict[tuple[Any, Any], Any] = {}  # kept for good, since running searches hold the addresses
 
 
@@ -32,7 +35,7 @@ def compiled(function: Function) -> Function:
     """Mark a function for compilation on first use. It can then be called from compiled code only."""
     lean = {"pipeline_class": HelperCompiler} if is_own_code(function) else {}
     dispatcher = numba.njit(function, **lean, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)
-    if lean:
+    if lean and dispatcher is not function:
         ignore_literals(dispatcher)
     return dispatcher
 
@@ -48,33 +51,55 @@ def _collecting_rarely() -> Iterator[None]:
         gc.set_threshold(*usual)
 
 
+@contextmanager
+def compiling() -> Iterator[None]:
+    if vars(numba.config)["DISABLE_JIT"]:
+        raise SolverError("NUMBA_DISABLE_JIT is set, but this needs compiled code. Unset it.")
+    with forking.held_back(), _compiling, _collecting_rarely():
+        yield
+
+
 def machine_code(function: Any, signature: Any) -> Any:
     """The C function for `function`, with the values that its globals have now."""
     source = getattr(function, "py_func", function)
     is_ours = is_own_code(source)
     key = (source, signature) if is_ours else (fingerprint(source), signature)
+    if key not in _made and is_ours and (code := shipped.load(source, signature)):
+        _made.setdefault(key, code)
     if key not in _made:
-        with forking.held_back(), _collecting_rarely():
+        with compiling():
             if key not in _made:
                 _made[key] = _compile_ours(source, signature) if is_ours else _compile_users(source, signature)
     return _made[key]
 
 
 @functools.cache
-def _named_for_cache(source: Any) -> Any:
-    # numba invalidates its cache on changes to the function's own file, not to the files of those it
-    # calls. It names cache files after the function, so the fingerprint goes into the name.
-    copy = python_types.FunctionType(source.__code__, source.__globals__, closure=source.__closure__)
-    copy.__qualname__ = f"{source.__qualname__}_{fingerprint(source)[:10]}"
-    return copy
+def _announce() -> None:
+    if sys.stderr is not None and sys.stderr.isatty():
+        print(
+            f"pyomo-ksub is compiling, which takes up to half a minute for a new kind of model. It uses no shipped "
+            f"code, since {shipped.why_unused() or 'none fits'}. `python -m pyomo_ksub warm-up` compiles all at once.",
+            file=sys.stderr,
+        )
 
 
 def _compile_ours(source: Any, signature: Any) -> Any:
-    copy = _named_for_cache(source)
     try:
-        return numba.cfunc(signature, cache=True, **_OPTIONS)(copy)
-    except (RuntimeError, OSError):  # nowhere to write a cache, or no source file to key it on
-        return numba.cfunc(signature, **_OPTIONS)(copy)
+        entry = cache.Entry(source, signature)
+        if not entry.verify():
+            _announce()
+        code = numba.cfunc(signature, cache=True, **_OPTIONS)(entry.function)
+    except (
+        RuntimeError,
+        OSError,
+        EOFError,
+        pickle.UnpicklingError,
+    ):  # nowhere to write, or another writer came between
+        _announce()
+        return numba.cfunc(signature, **_OPTIONS)(source)
+    if not code.cache_hits:
+        entry.seal()
+    return code
 
 
 def _compile_users(source: Any, signature: Any) -> Any:
@@ -82,20 +107,11 @@ def _compile_users(source: Any, signature: Any) -> Any:
     return numba.cfunc(signature, **_OPTIONS)(renewed(source))
 
 
-def is_bound(function: Any) -> bool:
-    return any(source is function for source, _ in list(_made))
-
-
-def awaits_cache(function: Any) -> bool:
-    """Whether a function of ours has yet to be compiled, and can then be kept on disk."""
-    if is_bound(function):
-        return False
-    copy = _named_for_cache(function)
-    try:
-        folder = Path(numba.njit(copy, cache=True).stats.cache_path)
-    except (RuntimeError, OSError):
-        return False
-    return not any(folder.glob(f"*.{copy.__qualname__}-*.py{sys.version_info.major}{sys.version_info.minor}*.nbi"))
+def save_for_shipping() -> None:
+    """All of our functions that this process has compiled."""
+    for (source, signature), code in _made.items():
+        if callable(source) and not code.cache_hits:
+            shipped.save(source, signature, code)
 
 
 def bind(function: Callable[..., int], struct: Struct) -> Callable[[int], int]:

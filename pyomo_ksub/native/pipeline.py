@@ -11,7 +11,12 @@ import numba
 from numba.core import codegen, types
 from numba.core.compiler import Compiler
 
-_IS_TESTED = (0, 61) <= numba.version_info.short <= (0, 68)
+
+def is_tested(release: tuple[int, ...]) -> bool:
+    return (0, 61) <= release <= (0, 68)
+
+
+_IS_TESTED = is_tested(numba.version_info.short)
 # These serve parts of Python that our helpers do not use, or work that LLVM does anyway.
 _NEEDLESS_PASSES = {
     "WithLifting",

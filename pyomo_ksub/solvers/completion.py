@@ -19,8 +19,9 @@ _REMEMBERED_SIDES = 20_000
 
 
 class Completion:
-    def __init__(self, problem: Problem, rows: Rows, clock: Clock) -> None:
-        self._problem, self._rows, self._clock = problem, rows, clock
+    def __init__(self, problem: Problem, rows: Rows, clock: Clock, most_nodes: int | None = None) -> None:
+        """A heuristic gives `most_nodes`, and gets completions that need not be the best."""
+        self._problem, self._rows, self._clock, self._most_nodes = problem, rows, clock, most_nodes
         self._parts: dict[bytes, list[Part]] = {}
         self._known: dict[tuple[bytes, int, bytes], Floats | None] = {}
 
@@ -66,7 +67,7 @@ class Completion:
             return _one_by_one(entries, room, leeway, cost, lower, upper, integer)
         sides = np.full(len(room), -np.inf), room - entries.times(offset), leeway
         centred = LinearModel(cost, lower - offset, upper - offset, integer, entries.as_matrix(), *sides)
-        values = solve_linear(centred, self._clock)
+        values = solve_linear(centred, self._clock, most_nodes=self._most_nodes)
         return None if values is None else offset + values
 
     def most_worth(self, point: Floats) -> float:

@@ -22,13 +22,16 @@ _LEAK = 1e-9  # of the objective's unit
 _DEEPEST = 200
 
 
-def solve_linear(model: LinearModel, clock: Clock, depth: int = 0) -> Floats | None:
-    """An optimal solution of a model that has no ray, or None if there is no solution."""
+def solve_linear(model: LinearModel, clock: Clock, depth: int = 0, most_nodes: int | None = None) -> Floats | None:
+    """An optimal solution of a model that has no ray, or None if there is no solution.
+
+    With `most_nodes`, it is the best solution found by then, and None proves nothing.
+    """
     try:
         reduced, recover = presolve_linear(model)
     except Contradiction:
         return None
-    values = _solve_reduced(reduced, clock, depth) if len(reduced.lower) else np.empty(0)
+    values = _solve_reduced(reduced, clock, depth, most_nodes) if len(reduced.lower) else np.empty(0)
     return None if values is None else recover(values)
 
 
@@ -40,25 +43,26 @@ def _in_own_units(model: LinearModel) -> tuple[Scaled, float]:
     return Scaled(model, offset, scale, unit, model.integer), unit
 
 
-def _ask(model: LinearModel, clock: Clock) -> Outcome:
+def _ask(model: LinearModel, clock: Clock, most_nodes: int | None) -> Outcome:
     def run(name: str, settings: Settings) -> Outcome:
         with closing(Courier(registry.find(name), is_quick=not model.integer.any())) as courier:
             courier.open(model, settings, clock.check)
             return courier.solve(None, 0.0, clock.remaining + 0.2, None, clock.check)
 
-    outcome = run("highs", _SETTINGS)
-    if outcome.ending not in (Ending.OPTIMAL, Ending.TIME):
+    limit = {"mip_max_nodes": most_nodes} if most_nodes else {}
+    outcome = run("highs", Settings(solver_options={**_SETTINGS.solver_options, **limit}))
+    if outcome.ending not in (Ending.OPTIMAL, Ending.TIME) and not limit:
         outcome = run("scip", Settings(cautious=True))
     if outcome.ending is Ending.TIME:
         raise OutOfTime
-    if outcome.ending not in (Ending.OPTIMAL, Ending.INFEASIBLE):
+    if outcome.ending not in (Ending.OPTIMAL, Ending.INFEASIBLE) and not limit:
         raise SolverError(f"HiGHS and SCIP both failed on the linear part of the model: {outcome.reason}")
     return outcome
 
 
-def _solve_reduced(model: LinearModel, clock: Clock, depth: int) -> Floats | None:
+def _solve_reduced(model: LinearModel, clock: Clock, depth: int, most_nodes: int | None) -> Floats | None:
     scaled, unit = _in_own_units(model)
-    outcome = _ask(scaled.linear, clock)
+    outcome = _ask(scaled.linear, clock, most_nodes)
     if not outcome.points:
         return None
     rough = outcome.points[0]
@@ -69,7 +73,7 @@ def _solve_reduced(model: LinearModel, clock: Clock, depth: int) -> Floats | Non
     exact = solve_linear(model.with_bounds(model.integer, whole, whole), clock)
     claimed = scaled.linear.objective * rough
     allowed = unit * (_LEAK + 1e-12 * np.abs(claimed).sum())
-    if exact is not None and model.objective @ exact >= scaled.worth(claimed.sum()) - allowed:
+    if most_nodes or (exact is not None and model.objective @ exact >= scaled.worth(claimed.sum()) - allowed):
         return exact
     # The solver gained from its tolerance, as when a big M lets a closed switch leak. So we branch ourselves.
     entries, activity = model.entries, model.entries.times(values)

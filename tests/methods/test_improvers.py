@@ -1,7 +1,6 @@
 """The heuristics that run beside the tree."""
 
 import math
-import threading
 from dataclasses import replace
 from itertools import combinations
 
@@ -158,25 +157,3 @@ def test_under_a_short_limit_annealing_comes_before_the_root(monkeypatch):
         results.append(ks.solve(budgeted(disks(300, 0.13), 18), method="search", time_limit=limit))
         first.append(starts[0])
     assert first[0] < first[1] <= results[0].objective <= results[1].bound
-
-
-def test_the_tree_goes_on_while_the_walk_is_compiled_and_a_short_solve_never_asks_for_it(monkeypatch):
-    asked, may_finish, bind = threading.Event(), threading.Event(), annealing.bind
-
-    def slow_bind(function, walk):
-        asked.set()
-        may_finish.wait(60)
-        return bind(function, walk)
-
-    monkeypatch.setattr(annealing, "bind", slow_bind)
-    monkeypatch.setattr(annealing, "is_bound", lambda function: False)
-    try:
-        monkeypatch.setattr(frontier, "_IMPROVE_AFTER", math.inf)
-        assert ks.solve(budgeted(ks.oracles.Entropy(correlated_readings(0, 100, 20, 2)), 4)).nodes > 0
-        assert not asked.is_set()
-        monkeypatch.setattr(frontier, "_IMPROVE_AFTER", 0.0)
-        result = ks.solve(budgeted(ks.oracles.Entropy(correlated_readings(0, 100, 20, 2)), 4), time_limit=30)
-        assert result.status == "optimal"
-        assert asked.wait(10)
-    finally:
-        may_finish.set()

@@ -1,5 +1,6 @@
 """The search for any model, on models large enough for its relaxations, against enumeration."""
 
+import time
 from concurrent.futures import ThreadPoolExecutor
 from itertools import product
 
@@ -16,7 +17,7 @@ from pyomo_ksub.methods.search.joint.decomposition import Decomposition
 
 from .. import awkward, formulas
 from ..rival import presolved, search_against
-from ..support import Function, correlated_readings, each_of
+from ..support import Function, budgeted, correlated_readings, each_of, small_entropy
 
 FAMILIES = [formulas.entropy, formulas.coverage, formulas.facility_location, formulas.gaussian_entropy]
 
@@ -108,12 +109,12 @@ def test_python_oracles_are_asked_for_a_fraction_of_the_values():
     assert result.oracle_calls < everything.oracle_calls / 4
 
 
-def test_auto_uses_cuts_while_the_search_compiles(monkeypatch):
-    def never_ready(run):
-        while True:
-            run.clock.check()
-
-    monkeypatch.setattr("pyomo_ksub.methods.auto._LOADING", 0.01)
-    monkeypatch.setattr("pyomo_ksub.methods.search.load_joint", never_ready)
-    result = ks.solve(m := models.soft_budget(three(formulas.entropy, 0, 5, 1), 2))
-    assert (result.method, result.objective) == ("branch_and_cut", pytest.approx(enumerated(m)))
+def test_a_solve_that_is_stopped_while_compiling_returns_a_greedy_solution(monkeypatch):
+    monkeypatch.setattr("pyomo_ksub.methods.search.joint.explorer.bind", lambda *_: time.sleep(1.5))
+    m = budgeted(small_entropy(n=12), 3)
+    m.open = pyo.Var(range(4), within=pyo.Binary)
+    m.link = pyo.Constraint(range(12), rule=lambda m, i: sum(m.f.x[i, :]) <= m.open[i % 4])
+    m.few = pyo.Constraint(expr=sum(m.open.values()) <= 2)
+    result = ks.solve(m, time_limit=0.5)
+    assert result.status == "time_limit" and result.seconds < 1.4
+    assert result.objective > 0.7 * ks.solve(m, method="exhaustive").objective

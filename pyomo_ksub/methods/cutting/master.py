@@ -50,7 +50,7 @@ class Master:
         """A compact model is as tight as a relaxation, and a tiny model is solved before the search is loaded."""
         run, has_compact = self._run, self._formulation.has_compact
         relaxed = ["kernel" in block.function.fast_paths for block in run.problem.blocks]
-        is_worth_it = run.problem.is_x.sum() >= _FEWEST_PAIRS and run.may_compile and not run.is_closed
+        is_worth_it = run.problem.is_x.sum() >= _FEWEST_PAIRS and not run.is_closed
         return bool(run.settings.strengthen and all(relaxed) and not all(has_compact) and is_worth_it)
 
     @contextmanager

@@ -4,6 +4,7 @@
 then the `frontier` of open subtrees, which threads or remote workers take in slices, each with an `explorer`.
 """
 
+from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
@@ -12,6 +13,7 @@ from typing import Any
 from ...core.run import Run
 from ...core.selection import as_selection
 from ...errors import TooLarge
+from ..heuristics.general_greedy import GeneralGreedy
 from ..heuristics.lazy_greedy import Greedy
 
 
@@ -27,11 +29,6 @@ def bound_at_root(run: Run) -> None:
     if "kernel" in run.problem.blocks[0].function.fast_paths and not run.is_closed:
         with suppress(TooLarge):
             run.clock.wait_for(_searches)[0](run, as_selection(run)).solve_root()
-
-
-def load_joint(run: Run) -> None:
-    """Compile the search for any model, or read it from the cache."""
-    run.clock.wait_for(lambda: _searches()[1].load_code(run))
 
 
 def new_cutter(run: Run, ignores_own_columns: bool) -> Any:
@@ -60,6 +57,9 @@ def solve(run: Run, has_enough: Callable[[], bool] = lambda: False) -> None:
     model = as_selection(run) if run.problem.is_one_block else None
     if model is not None and not run.has_had_greedy:
         Greedy(run, model).start()
+    elif not run.has_had_greedy:
+        deque(GeneralGreedy(run).steps(), 0)
+        run.has_had_greedy = True
     if not run.is_closed:
         # numba is slow to import, and Ctrl-C in the middle of that would leave it broken.
         single, joint = run.clock.wait_for(_searches)

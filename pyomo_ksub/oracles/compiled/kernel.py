@@ -10,11 +10,10 @@ import numpy as np
 from numba.core import types
 from numba.core.errors import NumbaError, UnsupportedBytecodeError
 
-from ...basics import forking
 from ...basics.arrays import Floats, Ints
 from ...errors import OracleError
 from ...native import Batch, Kernel, Struct, compiled
-from ...native.compiler import call_for_float
+from ...native.compiler import call_for_float, compiling
 from ...native.frozen import fingerprint, renewed
 from ...native.struct import address_of, type_of
 
@@ -22,8 +21,10 @@ _made: dict[tuple[Any, ...], Any] = {}  # kept for good, since running searches 
 
 
 def _once(source: Any, signature: Any, make: Callable[[], Any]) -> Any:
-    with forking.held_back():
-        if (key := (fingerprint(source), signature)) not in _made:
+    if (key := (fingerprint(source), signature)) in _made:
+        return _made[key]
+    with compiling():
+        if key not in _made:
             try:
                 _made[key] = make()
             except (NumbaError, UnsupportedBytecodeError, TypeError) as error:
@@ -105,19 +106,24 @@ def gains(state: Values, batch: Batch) -> None:
         batch.out[pair] = _value_with(state, pair) - state.value[state.depth]
 
 
+def new_values(function: int, arguments: int, pairs: Ints, passed: Ints, empty_value: float) -> Values:
+    return Values(
+        function=function,
+        arguments=arguments,
+        pair=pairs.astype(np.int64),
+        chosen=np.zeros((len(passed) + 1, len(passed)), np.int64),
+        value=np.full(len(passed) + 1, empty_value),
+        passed=passed,
+        failed=passed.copy(),
+    )
+
+
 def build(source: Any, given: tuple[Any, ...], pairs: Ints, depth: int, checked: Callable[[Ints], float]) -> Kernel:
     def new_state() -> Values:
         passed = np.zeros(depth + 1, np.int64)
         arguments = _arguments_class(tuple(map(type, given)))(pairs=passed, **{f"a{n}": a for n, a in enumerate(given)})
-        state = Values(
-            function=_once(source, type_of(arguments), lambda: _caller(source, arguments, len(given))).address,
-            arguments=address_of(arguments),
-            pair=pairs.astype(np.int64),
-            chosen=np.zeros((depth + 2, depth + 1), np.int64),
-            value=np.full(depth + 2, checked(np.zeros(0, np.int64))),
-            passed=passed,
-            failed=passed.copy(),
-        )
+        caller = _once(source, type_of(arguments), lambda: _caller(source, arguments, len(given)))
+        state = new_values(caller.address, address_of(arguments), pairs, passed, float(checked(np.zeros(0, np.int64))))
         vars(state)["given"] = arguments  # the address alone would not keep it alive
         return state
 

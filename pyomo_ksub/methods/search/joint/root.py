@@ -10,14 +10,12 @@ from ....basics.arrays import Floats, Ints
 from ....basics.memory import require_memory
 from ....core.run import Run
 from ....errors import TooLarge
-from ....native.compiler import bind, is_bound
 from ....solvers.completion import Completion
 from ..driver import Search
-from . import steps
 from .decomposition import Decomposition
 from .explorer import Box, JointExplorer
 from .implied import implied_rows
-from .plan import JointPlan, branched, most_picks, new_worker, scaled_rows
+from .plan import JointPlan, branched, most_picks, scaled_rows
 
 _ROOT_ROUNDS = 12
 _DIVE_STEPS_PER_PICK = 40
@@ -49,13 +47,6 @@ def _ranks(run: Run, capacity: Ints) -> Ints:
 
 class JointSearch(Search):
     explorer: JointExplorer
-
-    @staticmethod
-    def load_code(run: Run) -> None:
-        if not is_bound(steps.advance):
-            size, blocks = len(run.problem.is_x), len(run.problem.blocks)
-            plan = plan_for(run, sparse.csr_array((0, size)), np.empty(0), np.zeros(size))
-            bind(steps.advance, new_worker(plan, np.zeros((blocks, 6), np.int64), np.zeros(blocks, dtype=bool)))
 
     def _accept(self, solution: Floats) -> float:
         run, problem = self.run, self.run.problem

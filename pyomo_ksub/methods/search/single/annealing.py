@@ -6,18 +6,15 @@ end and cools down, and is longer than the last. Nothing here is a proof: the se
 
 import time
 from collections.abc import Callable
-from concurrent.futures import Future
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from ....basics.arrays import Ints
-from ....core.run import in_background
 from ....errors import OracleError
-from ....native.compiler import bind, is_bound
+from ....native.compiler import bind
 from ....native.kernel import Kernel, link, new_batch
 from . import walk
 from .plan import SinglePlan
@@ -67,43 +64,37 @@ def _footprints(by_pair: sparse.csr_array) -> walk.Footprints:
     return walk.Footprints(start=start, resource=resource, user_start=user_start, user=user)
 
 
+def new_walk(plan: SinglePlan, terms: Terms, kernel: Ints, footprints: Any) -> walk.Walk:
+    model = plan.model
+    return walk.Walk(
+        terms=terms,
+        kernel=kernel,
+        footprints=_footprints(sparse.csr_array((1, 1)) if footprints is None else footprints),
+        has_footprints=footprints is not None,
+        batch=new_batch(len(plan.pairs) + walk.CANDIDATES),
+        generator=np.zeros(1, np.uint64),
+        free_pairs=np.flatnonzero(model.free[plan.pairs]).astype(np.uint32),
+        is_free=model.free[plan.pairs],
+        element=(plan.pairs // model.k).astype(np.uint32),
+        is_taken=np.zeros(len(model.free) // model.k, dtype=bool),
+        slack=model.limit.copy(),
+        slots=np.full(plan.depth + 1, walk.EMPTY),
+        best_slots=np.full(plan.depth + 1, walk.EMPTY),
+        broken=int(np.count_nonzero(model.limit < 0)),
+    )
+
+
 class Annealing:
     """One walk for all the threads of a process. They take turns at carrying it on."""
 
     def __init__(self, plan: SinglePlan, kernel: Kernel, terms: Terms) -> None:
-        model, self._state = plan.model, kernel.new_state()
-        self.has_footprints = kernel.footprints is not None
-        self._walk = walk.Walk(
-            terms=terms,
-            kernel=link(kernel, self._state),
-            footprints=_footprints(kernel.footprints if self.has_footprints else sparse.csr_array((1, 1))),
-            has_footprints=self.has_footprints,
-            batch=new_batch(len(plan.pairs) + walk.CANDIDATES),
-            generator=np.zeros(1, np.uint64),
-            free_pairs=np.flatnonzero(model.free[plan.pairs]).astype(np.uint32),
-            is_free=model.free[plan.pairs],
-            element=(plan.pairs // model.k).astype(np.uint32),
-            is_taken=np.zeros(len(model.free) // model.k, dtype=bool),
-            slack=model.limit.copy(),
-            slots=np.full(plan.depth + 1, walk.EMPTY),
-            best_slots=np.full(plan.depth + 1, walk.EMPTY),
-            broken=int(np.count_nonzero(model.limit < 0)),
-        )
+        self._state, self.has_footprints = kernel.new_state(), kernel.footprints is not None
+        self._walk = new_walk(plan, terms, link(kernel, self._state), kernel.footprints)
+        self._take, self._move = bind(walk.take, self._walk), bind(walk.move, self._walk)
         self._schedule = _WITH_FOOTPRINTS if self.has_footprints else _WITHOUT
         self._unit = self._sweep = self._sweeps = self._seconds = 0.0
         self._runs = 0
         self.ended: Run | None = None  # in the last stretch
-
-    def _bind(self) -> tuple[Callable[[int], int], ...]:
-        return bind(walk.take, self._walk), bind(walk.move, self._walk)
-
-    @cached_property
-    def _compiling(self) -> Future[Any]:
-        return in_background(self._bind)
-
-    def is_ready(self) -> bool:
-        """The first call starts to compile the walk, beside the tree. Most solves end before they ask."""
-        return is_bound(walk.move) or self._compiling.done()
 
     def _start(self, take: Callable[[int], int], fixed: Ints, movable: Ints, seed: int) -> None:
         state = self._walk
@@ -128,7 +119,7 @@ class Annealing:
 
     def carry_on(self, fixed: Ints, movable: Ints, seconds: float, seed: int) -> Ints | None:
         """The best selection of this stretch, if it beats all that the walk has seen. The first call sets the start."""
-        take, move = self._bind()
+        take, move = self._take, self._move
         state, stop = self._walk, time.perf_counter() + seconds
         if not self._sweeps:
             self._start(take, fixed, movable, seed)

@@ -3,7 +3,6 @@
 import math
 import time
 from collections.abc import Sequence
-from contextlib import nullcontext
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -19,7 +18,6 @@ from ..explorer import NEEDS_GAINS, Explorer, Improver, Subtree
 from . import steps
 from .annealing import Annealing, can_anneal
 from .crossing import Crossing
-from .elsewhere import compiling_search
 from .neighbourhood import LONG_SELECTION, Neighbourhoods
 from .plan import SinglePlan, new_worker
 from .tree import CLOSED
@@ -71,10 +69,9 @@ class PackedPicks(Subtree):
 
 
 class SingleExplorer(Explorer):
-    def __init__(self, plan: SinglePlan, evaluators: Sequence[Evaluator], has_spare_core: bool = False) -> None:
+    def __init__(self, plan: SinglePlan, evaluators: Sequence[Evaluator]) -> None:
         super().__init__(plan, evaluators)
-        with compiling_search() if has_spare_core and "kernel" in evaluators[0].function.fast_paths else nullcontext():
-            kernel = self._link(0, plan.pairs, plan.depth)
+        kernel = self._link(0, plan.pairs, plan.depth)
         self.worker = new_worker(
             plan, kernel, not self.is_compiled and not evaluators[0].batched, self._has_costly_gains
         )
@@ -97,9 +94,6 @@ class SingleExplorer(Explorer):
         if (annealing := self.plan.built["annealing"]) is None:
             return [NEAR]
         return [ANNEALING if annealing.has_footprints and self.plan.depth >= LONG_SELECTION else SHORT_ANNEALING]
-
-    def can_improve(self) -> bool:
-        return (annealing := self.plan.built["annealing"]) is None or annealing.is_ready()
 
     def improve(self, improver: Improver, solution: Floats, seconds: float, seed: int) -> None:
         """Subtrees searched here are not the tree's, so what stays open in them is dropped."""

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from ....basics.arrays import Floats, Ints
-from ....basics.machine import usable_cores
 from ....basics.memory import require_memory
 from ....core.run import Run
 from ....core.selection import Selection
@@ -47,10 +46,6 @@ class SingleSearch(Search):
         return Frontier(*arguments)
 
     def _solution_to_improve(self) -> Floats | None:
-        solution = self._long_solution()
-        return solution if solution is not None and self.explorer.can_improve() else None
-
-    def _long_solution(self) -> Floats | None:
         solution = self.run.solution
         if solution is None:
             return None
@@ -66,8 +61,7 @@ class SingleSearch(Search):
             TooLarge,
         )
         self.plan = SinglePlan(self.model, pairs, depth, self.run.gap)
-        has_spare_core = min(self._threads, usable_cores()) > 1
-        self.explorer = self.run.clock.wait_for(lambda: SingleExplorer(self.plan, self.run.evaluators, has_spare_core))
+        self.explorer = self.run.clock.wait_for(lambda: SingleExplorer(self.plan, self.run.evaluators))
 
     def _ceiling(self) -> float:
         model, growth = self.model, self.evaluator.ceiling - self.evaluator.empty_value
@@ -113,7 +107,7 @@ class SingleSearch(Search):
         return root
 
     def _shrink(self, root: Picks) -> Picks:
-        kept, best = np.union1d(root.picks, root.candidates), self._long_solution()
+        kept, best = np.union1d(root.picks, root.candidates), self._solution_to_improve()
         if best is not None:  # it stays within reach, for the search near it
             kept = np.union1d(kept, np.flatnonzero(best[self.plan.pairs]))
         self._learn(self.explorer.report(), root.bound)
