@@ -31,6 +31,7 @@ bench: .venv/.develops
 cross-check: .venv/.develops
 	$(BIN)/python -m tests.cross_check tame 5000
 	$(BIN)/python -m tests.cross_check awkward 20000
+	$(BIN)/python -m tests.cross_check medium 1000
 
 mutations: .venv/.develops
 	$(BIN)/python -m tests.mutations

@@ -10,7 +10,6 @@ from pyomo_ksub.basics.machine import usable_cores
 
 from . import (
     applications,
-    ceiling,
     cluster,
     families,
     general,
@@ -37,7 +36,6 @@ SUITES = {
     "rule": rule.run,
     "general": general.run,
     "hard": hard.run,
-    "ceiling": ceiling.run,
     "last-release": versions.last_release,
     "shipped": versions.shipped,
     "p-medians": families.p_medians,

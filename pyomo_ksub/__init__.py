@@ -14,7 +14,7 @@ from .function.oracle import Oracle
 from .modeling import relax as _relax  # noqa: F401  (registers the transformation)
 from .modeling.block import KSubmodularObjective
 from .result import Result, Status
-from .solve import solve
+from .solve import PersistentSolver, solve
 from .warming import warm_up
 
 if TYPE_CHECKING:
@@ -31,6 +31,7 @@ __all__ = [
     "Oracle",
     "OracleError",
     "OracleReport",
+    "PersistentSolver",
     "Result",
     "SolverError",
     "Status",

@@ -1,6 +1,5 @@
 """`SolverFactory("ksub")`: `ks.solve` behind Pyomo's usual solver interface."""
 
-import inspect
 import math
 import sys
 from contextlib import redirect_stdout
@@ -16,7 +15,7 @@ from pyomo.opt import SolverFactory, SolverResults, SolverStatus, TerminationCon
 from .modeling.compile import Assignment, load
 from .modeling.rules import objective_sense
 from .result import Result, Status
-from .solve import find_solution, solve
+from .solve import find_solution
 
 # Usual in Pyomo scripts. They are about model files and programs, of which there are none here.
 _IGNORED = ["keepfiles", "symbolic_solver_labels", "solver_io", "io_options", "executable", "validate", "report_timing"]
@@ -32,12 +31,11 @@ _OUTCOMES = {
 
 
 def _find_solution(model: Any, logfile: Any = None, **options: Any) -> tuple[Result, Assignment]:
-    (call := inspect.signature(solve).bind(model, **options)).apply_defaults()
     if logfile is None:
-        return find_solution(**call.arguments)
-    screens, call.arguments["tee"] = [sys.stdout] * bool(call.arguments["tee"]), True
+        return find_solution(model, **options)
+    screens = [sys.stdout] * bool(options.get("tee"))
     with open(logfile, "w", encoding="utf-8") as log, TeeStream(log, *screens) as both, redirect_stdout(both.STDOUT):
-        return find_solution(**call.arguments)
+        return find_solution(model, **options | {"tee": True})
 
 
 def _load_as_solvers_do(model: Any, assignment: Assignment) -> None:

@@ -1,26 +1,19 @@
-"""The entry point: compile the model, choose a method, run it, load the solution."""
+"""The entry points: `solve`, and the `PersistentSolver` of which it is one call."""
 
-import math
-from collections.abc import Mapping
-from dataclasses import replace
+import inspect
+from collections.abc import Callable, Mapping
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
+from .attempt import Attempt, Options, Stopped
+from .core.clock import Clock
 from .core.reporting import reporting
-from .core.run import Clock, OutOfTime, Run, Settings
-from .core.verdict import sentence, verdict
 from .errors import ModelError
-from .function.remote import RemoteOracle
-from .methods import METHODS, exhaustive
-from .methods.heuristics.warm_start import start_from
-from .modeling.compile import Assignment, Compiled, compile_model, load
-from .modeling.rules import objective_sense
-from .parallel.cluster import pool_for
-from .result import Progress, Result, Status
-from .solvers import registry
-from .solvers.completion import has_ray
+from .methods import METHODS
+from .modeling.compile import Assignment, load
+from .result import Result, Status, statistics_table
 
 
 def solve(
@@ -37,6 +30,9 @@ def solve(
     solver_options: Mapping[str, Any] | None = None,
     executor: Any = None,
     warmstart: bool = False,
+    seed: int = 0,
+    work_limit: float | None = None,
+    on_solution: Callable[[Result], Any] | None = None,
 ) -> Result:
     """Solve a Pyomo model that holds `KSubmodularObjective` blocks, and load the best solution into it.
 
@@ -64,139 +60,104 @@ def solve(
         A `dask.distributed.Client` or a `concurrent.futures.Executor` for oracle calls and subtrees.
     warmstart
         Start from the selections that the blocks' variables hold. Infeasible ones are ignored, with a `DataWarning`.
+    seed
+        Of the heuristics. The same model, options, seed and threads give the same selection.
+    work_limit
+        Like a time limit, but counted, so that the solve repeats. One unit is about a second of one core.
+    on_solution
+        Gets a `Result` for each better solution, which is then loaded in the model. Returning True stops the solve.
 
     Raises
     ------
     ModelError, OracleError, SolverError
         The model is then left as it was.
     """
-    result, assignment = find_solution(**locals())
-    load(assignment)
-    return result
+    with PersistentSolver(**locals()) as persistent:
+        return persistent.solve()
 
 
-def find_solution(
-    model: Any,
-    method: str,
-    solver: Any,
-    time_limit: float | None,
-    rel_gap: float,
-    threads: int | None,
-    strengthen: bool,
-    tee: bool,
-    progress: bool | None,
-    solver_options: Mapping[str, Any] | None,
-    executor: Any,
-    warmstart: bool,
-) -> tuple[Result, Assignment]:
-    """`solve`, but the model is left as it is."""
-    _check_arguments(method, time_limit, rel_gap, threads, solver_options)
-    settings = Settings(float(rel_gap), threads, strengthen, solver, dict(solver_options or {}))
-    attempt = _Attempt(method, settings, Clock(time_limit))
-    with reporting(attempt.look, progress, tee):
-        status, message = attempt.perform(model, executor, warmstart)
-    assignment, result = attempt.assignment(), attempt.result(status, message)
-    if tee:
-        print(result)
-    return result, assignment
+class PersistentSolver:
+    """Solves one model again and again. It takes the options of `solve`, here and for each call.
 
+    On an unchanged model, a call goes on where the last one stopped. After a change it starts anew, with the kernels,
+    the oracles' values and the solutions that still hold. Limits and `seconds` are those of one call, while the other
+    counts add up as long as the search goes on.
+    """
 
-def _check_arguments(method: Any, time_limit: Any, rel_gap: Any, threads: Any, options: Any) -> None:
-    if not isinstance(method, str) or method not in METHODS:
-        raise ModelError(f"unknown method {method!r}; choose from {', '.join(map(repr, METHODS))}")
-    if time_limit is not None and not (isinstance(time_limit, Real) and float(time_limit) >= 0):
-        raise ModelError(f"time_limit must be None or seconds, at least 0, not {time_limit!r}")
-    if not (isinstance(rel_gap, Real) and 0 <= float(rel_gap) < 1):
-        raise ModelError(f"rel_gap must be at least 0 and below 1, not {rel_gap!r}")
-    if threads is not None and not (isinstance(threads, Integral) and int(threads) >= 1):
-        raise ModelError(f"threads must be None or a positive integer, not {threads!r}")
-    if options is not None and not isinstance(options, Mapping):
-        raise ModelError(f"solver_options must be a mapping from name to value, not {options!r}")
+    def __init__(self, model: Any, **options: Any) -> None:
+        self._model, self._options = model, options
+        self._checked({})
+        self._attempt = Attempt(Clock(None))
 
+    def __enter__(self) -> Self:
+        return self
 
-class _Attempt:
-    def __init__(self, method: str, settings: Settings, clock: Clock) -> None:
-        self._method, self._settings, self._clock = method, settings, clock
-        self._compiled: Compiled | None = None
-        self._run: Run | None = None
-        self._sense = 1
+    def __exit__(self, *exception: object) -> None:
+        self.close()
 
-    def look(self) -> tuple[Progress, tuple[int, int, int]]:
-        run = self._run
-        if run is None:
-            return Progress(self._clock.elapsed, None, self._sense * math.inf), (0, 0, 0)
-        return run.progress(), (run.nodes, run.cuts, sum(evaluator.calls for evaluator in run.evaluators))
+    def close(self) -> None:
+        """Let go of all that it keeps. A later call starts from nothing."""
+        self._attempt.close()
+        self._attempt = Attempt(Clock(None))
 
-    def perform(self, model: Any, executor: Any, warmstart: bool) -> tuple[Status, str]:
+    def solve(self, **options: Any) -> Result:
+        result, assignment = self._find_solution(options)
+        load(assignment)
+        return result
+
+    def _checked(self, options: dict[str, Any]) -> Options:
+        (call := inspect.signature(solve).bind(self._model, **self._options | options)).apply_defaults()
+        _check(checked := Options(**call.kwargs))
+        return checked
+
+    def _find_solution(self, given: dict[str, Any]) -> tuple[Result, Assignment]:
+        """The model is left as it is, but for what `on_solution` has seen."""
+        options, attempt, before = self._checked(given), self._attempt, Assignment()
+
+        def show(result: Result) -> None:
+            assignment = attempt.assignment()
+            before.extend((variable, variable.value) for variable, _ in assignment * (not before))
+            load(assignment)
+            if options.on_solution and _is_true(options.on_solution(result)):
+                raise Stopped(Status.INTERRUPTED, "on_solution stopped the solve")
+
+        attempt.clock.restart(options.time_limit)
         try:
-            self._sense = objective_sense(model)
-            self._compiled = compile_model(model, self._clock.check)
-            run = self._run = Run(self._compiled.problem, self._settings, self._clock)
-            run.method = self._method
-            if executor is not None:
-                run.pool = pool_for(executor)
-                for evaluator in run.evaluators:
-                    evaluator.remote = RemoteOracle(evaluator.function, run.pool, self._clock.check)
-            if self._method == "exhaustive" and run.problem.is_one_block:
-                exhaustive.require_small(run)  # before the first call of the oracle
-            elif self._method in ("auto", "branch_and_cut", "dcg"):
-                registry.require_usable(self._settings, lazily=self._method == "branch_and_cut")
-            run.presolve(relies_on_f=self._method != "exhaustive")
-            if run.is_closed:
-                return verdict(run)
-            if has_ray(run.problem, run.units, self._clock):
-                return self._unbounded_or_infeasible(run)
-            if warmstart:
-                start_from(run, self._compiled.current_x())
-            self._apply_method(run)
-            self._confirm(run)
-            return verdict(run)
-        except OutOfTime as stop:
-            if self._run is not None and self._run.is_closed and self._method != "greedy":
-                return verdict(self._run)
-            return Status.TIME_LIMIT, sentence(str(stop) or f"the time limit of {self._clock.limit:g} s was reached")
-        except KeyboardInterrupt:
-            return Status.INTERRUPTED, sentence("the solve was interrupted")
+            with reporting(attempt.look, options.progress, options.tee):
+                status, message = attempt.perform(self._model, options, show if options.on_solution else None)
+            assignment, result = attempt.assignment(), attempt.result(status, message)
+        except BaseException:
+            load(before)
+            self.close()
+            raise
+        if options.tee:
+            print(result, statistics_table(result.statistics), sep="\n\n")
+        return result, assignment
 
-    def _apply_method(self, run: Run) -> None:
-        run.method = self._method
-        METHODS[self._method](run)
 
-    @staticmethod
-    def _confirm(run: Run) -> None:
-        if run.solution is not None:
-            for block, evaluator in zip(run.problem.blocks, run.evaluators, strict=True):
-                evaluator.confirm(block.chosen(run.solution))
+def find_solution(model: Any, **options: Any) -> tuple[Result, Assignment]:
+    with PersistentSolver(model, **options) as persistent:
+        return persistent._find_solution({})
 
-    def _unbounded_or_infeasible(self, run: Run) -> tuple[Status, str]:
-        linear = replace(run.problem.linear, objective=np.zeros_like(run.problem.linear.objective))
-        probe = Run(replace(run.problem, linear=linear), self._settings, self._clock)
-        probe.evaluators, probe.pool = run.evaluators, run.pool
-        self._apply_method(probe)
-        if probe.solution is not None:
-            return Status.UNBOUNDED, sentence("the model is feasible, and its own variables improve it without end")
-        if probe.is_closed:
-            run.prove(-math.inf)
-        return verdict(probe)
 
-    def assignment(self) -> Assignment:
-        run = self._run
-        if self._compiled is None or run is None or (values := run.checked_solution()) is None:
-            return []
-        return self._compiled.assignment(values, run.value_noise(len(values)), run.is_feasible)
+def _is_true(verdict: Any) -> bool:
+    """Not merely truthy: a function that ends in `log.write(...)` returns a count."""
+    return isinstance(verdict, bool | np.bool_) and bool(verdict)
 
-    def result(self, status: Status, message: str) -> Result:
-        run, (state, (nodes, cuts, calls)) = self._run, self.look()
-        return Result(
-            status=status,
-            objective=state.objective,
-            bound=state.bound,
-            cuts=cuts,
-            nodes=nodes,
-            oracle_calls=calls,
-            seconds=self._clock.elapsed,
-            method=run.method if run else self._method,
-            solver=run.solver if run else None,
-            history=[*(run.history if run else []), state],
-            message=message,
-        )
+
+def _check(options: Options) -> None:
+    if not isinstance(options.method, str) or options.method not in METHODS:
+        raise ModelError(f"unknown method {options.method!r}; choose from {', '.join(map(repr, METHODS))}")
+    for name, unit in (("time_limit", "seconds"), ("work_limit", "units of work")):
+        if (limit := getattr(options, name)) is not None and not (isinstance(limit, Real) and float(limit) >= 0):
+            raise ModelError(f"{name} must be None or {unit}, at least 0, not {limit!r}")
+    if not (isinstance(options.rel_gap, Real) and 0 <= float(options.rel_gap) < 1):
+        raise ModelError(f"rel_gap must be at least 0 and below 1, not {options.rel_gap!r}")
+    if options.threads is not None and not (isinstance(options.threads, Integral) and int(options.threads) >= 1):
+        raise ModelError(f"threads must be None or a positive integer, not {options.threads!r}")
+    if not (isinstance(options.seed, Integral) and int(options.seed) >= 0):
+        raise ModelError(f"seed must be an integer of at least 0, not {options.seed!r}")
+    if options.solver_options is not None and not isinstance(options.solver_options, Mapping):
+        raise ModelError(f"solver_options must be a mapping from name to value, not {options.solver_options!r}")
+    if options.on_solution is not None and not callable(options.on_solution):
+        raise ModelError(f"on_solution must be a function, not {options.on_solution!r}")

@@ -5,13 +5,12 @@ form what they add to the objective at each selection, or that the selection is 
 """
 
 import itertools
-from unittest import mock
 
 import numpy as np
 import pyomo.environ as pyo
 
 import pyomo_ksub as ks
-from pyomo_ksub.methods.cutting import master
+from pyomo_ksub.methods.engine.tuning import tuned
 
 from . import formulas
 from .support import Function, indicator, k_sets
@@ -351,7 +350,7 @@ def check(seed, ways):
     for way in ways:
         (m, x), context = case.model(), f"awkward seed {seed}, {way}, {case.names}"
         # Models this small would do without the kernels' cuts, so every fourth is made to use them.
-        with mock.patch.object(master, "_FEWEST_PAIRS", 0 if seed % 4 == 0 else master._FEWEST_PAIRS):
+        with tuned(**{"kernel_cuts_from": 0} if seed % 4 == 0 else {}):
             result = ks.solve(m, threads=1, **way)
         context += f": {result.status} {result.objective} <= {result.bound}, truly {case.sense * least}"
         if result.status == "infeasible":

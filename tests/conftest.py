@@ -1,8 +1,10 @@
+from contextlib import ExitStack
 from pathlib import Path
 
 import pytest
 
 import pyomo_ksub as ks
+from pyomo_ksub.methods.engine.tuning import tuned
 from pyomo_ksub.native import compiler
 
 SHARED = Path(__file__).parents[2] / "shared"
@@ -26,3 +28,10 @@ def shared():
     if not (SHARED / "data").is_dir():
         pytest.skip("the real data sets are not here")
     return SHARED
+
+
+@pytest.fixture
+def tune():
+    """Changes the strategies' settings for the rest of a test."""
+    with ExitStack() as stack:
+        yield lambda **changes: stack.enter_context(tuned(**changes))

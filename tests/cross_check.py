@@ -1,6 +1,6 @@
 """Seeded random models, solved by every exact method and by enumeration.
 
-python -m tests.cross_check tame|awkward COUNT [FIRST_SEED]
+python -m tests.cross_check tame|awkward|medium COUNT [FIRST_SEED]
 """
 
 import sys
@@ -11,7 +11,7 @@ from tqdm import tqdm
 
 import pyomo_ksub as ks
 
-from . import awkward, formulas
+from . import awkward, formulas, medium
 from .support import EXACT, GREEDY, Function, indicator, k_sets
 
 
@@ -127,7 +127,7 @@ if __name__ == "__main__":
     kind, count, first, failures = sys.argv[1], int(sys.argv[2]), int((sys.argv[3:] or [0])[0]), 0
     for seed in tqdm(range(first, first + count), disable=None):
         try:
-            {"tame": check, "awkward": awkward.check}[kind](seed, WAYS)
+            {"tame": check, "awkward": awkward.check, "medium": lambda seed, ways: medium.check(seed)}[kind](seed, WAYS)
         except (AssertionError, ks.KSubError) as error:
             failures += 1
             print(f"seed {seed}: {error!r}", flush=True)

@@ -14,9 +14,8 @@ CUTS, CROSS = "tests/function/test_cuts.py", "tests/methods/test_cross_check.py"
 SEARCH, RELAXATIONS = "tests/methods/test_search.py -k survives", "tests/oracles/test_contract.py -k relaxations"
 
 CLUSTERS, LINKS = "tests/oracles/test_entropy.py -k clusters", "tests/oracles/test_links.py"
-PRICES = "tests/methods/test_search.py -k price"
+PRICES = "tests/methods/test_search.py -k multiplier"
 SINGLE = "methods/search/single"
-HITTING, HITS = f"{SINGLE}/hitting", "tests/methods/test_hitting.py"
 JOINT, BOXES = "methods/search/joint", "tests/methods/test_joint.py -k survives"
 KERNEL_CUTS, VERDICTS = "tests/methods/test_kernel_cuts.py", "tests/core/test_verdicts.py"
 
@@ -44,8 +43,8 @@ MUTATIONS = {
     ),
     "row ignored in search": (
         "methods/search/single/plan.py",
-        "tree.earned[0] = model.limit,",
-        "tree.earned[0] = model.limit + 99 * (np.arange(len(model.limit)) == 0),",
+        "tree.objective[0] = model.limit,",
+        "tree.objective[0] = model.limit + 99 * (np.arange(len(model.limit)) == 0),",
         f"{CROSS} -k many_more",
     ),
     "guarantee too tight": (
@@ -60,7 +59,7 @@ MUTATIONS = {
         "space.slope[pair] = 0.0",
         SEARCH,
     ),
-    "row prices too tight": ("methods/search/single/rows.py", "return bound +", "return 0.999 * bound +", SEARCH),
+    "row multipliers too tight": ("methods/search/single/rows.py", "return bound +", "return 0.999 * bound +", SEARCH),
     "propagation too tight": (
         "methods/search/single/rows.py",
         "[entry] > slack[row]",
@@ -76,25 +75,22 @@ MUTATIONS = {
     "budgets too tight": (f"{SINGLE}/budgets.py", "total += highest", "total += 0.999 * highest", SEARCH),
     "budgets drop too eagerly": (f"{SINGLE}/budgets.py", "reduced > cutoff", "reduced > cutoff + 1e-3", SEARCH),
     "pass claims too much": (
-        "methods/search/aiming.py",
-        "min(self._proved, current.reached)",
-        "min(self._proved, current.reached - current.step)",
-        "tests/methods/test_aiming.py",
+        "methods/search/cutoff.py",
+        "max(inner.bound, inner.best), TIMED",
+        "max(inner.bound, inner.best) - self._pass.step, TIMED",
+        "tests/methods/test_cutoff.py",
     ),
-    "triangle credited twice": (f"{HITTING}/steps.py", "spare[place] -= credit", "pass", HITS),
-    "triangle credit kept": (f"{HITTING}/listing.py", "gap += state.credit[triangle]", "pass", HITS),
-    "false triangle": (f"{HITTING}/triangles.py", "^ node.rows[c, word]:", "^ node.rows[c, word] and False:", HITS),
-    "waste too dear": (f"{HITTING}/listing.py", "min(state.gap[depth], NO_", "min(state.gap[depth] // 2, NO_", HITS),
-    "no gap is not enough": (f"{HITTING}/listing.py", "rise > state.gap[depth]", "rise >= state.gap[depth]", HITS),
-    "listing cut short": (f"{HITTING}/listing.py", "return CUT_SHORT", "return EXHAUSTED", HITS),
-    "forced picks hit nothing": (f"{HITTING}/question.py", "sets[~(sets & forced).any(axis=1)]", "sets", HITS),
-    "miss too dear": ("oracles/entropy/kernel.py", "losses.min()", "losses.mean()", HITS),
-    "target too dear": ("oracles/coverage/kernel.py", "weight.min()", "weight.mean()", HITS),
-    "aim not forgotten": (
-        "methods/search/aiming.py",
-        "best.worth, best.discarded = known",
-        "best.discarded = known[1]",
-        "tests/methods/test_aiming.py",
+    "pass ends the solve": (
+        "methods/search/cutoff.py",
+        "inner.best), TIMED)",
+        "inner.best))",
+        "tests/methods/test_cutoff.py",
+    ),
+    "handed-out subtrees forgotten": (
+        "methods/search/frontier.py",
+        "*self._stack, *handed_out",
+        "*self._stack",
+        "tests/methods/test_engine.py -k moment",
     ),
     "small gains dropped": ("methods/search/single/bounds.py", "if gain > 0.0", "if gain > 0.02", SEARCH),
     "ceiling too low": (
@@ -104,10 +100,10 @@ MUTATIONS = {
         SEARCH,
     ),
     "first bound too tight": (
-        "core/selection.py",
+        "core/single_block.py",
         "return min(unpriced,",
         "return 0.999 * min(unpriced,",
-        "tests/core/test_selection.py",
+        "tests/core/test_single_block.py",
     ),
     "program's bound too tight": (
         f"{JOINT}/program.py",
@@ -157,7 +153,7 @@ MUTATIONS = {
         LINKS,
     ),
     "triangles split in three": ("oracles/entropy/triangles.py", "if not splitters and", "if", LINKS),
-    "a price stays stuck": (f"{SINGLE}/relaxation.py", "_RELENTING = 0.7", "_RELENTING = 1.0", PRICES),
+    "a multiplier stays stuck": (f"{SINGLE}/relaxation.py", "_RELENTING = 0.7", "_RELENTING = 1.0", PRICES),
     "clusters too tight": ("oracles/entropy/clusters.py", "* (saving - 2", "* (1.03 * saving - 2", CLUSTERS),
     "clusters dealt too much": ("oracles/entropy/clusters.py", "min(_ALMOST * state", "min(1.1 * state", CLUSTERS),
     "clusters stay dead": ("oracles/entropy/clusters.py", "< state.least_mass", "< 0", CLUSTERS),
@@ -174,11 +170,11 @@ MUTATIONS = {
         RELAXATIONS,
     ),
     "overlap too tight": ("oracles/overlap/kernel.py", "return constant", "return 0.99 * constant", RELAXATIONS),
-    "grain too coarse": (
+    "granularity too coarse": (
         "methods/search/best.py",
-        "(1 - 2 * GRAIN_MARGIN)",
-        "(1 + GRAIN_MARGIN)",
-        "tests/methods/test_search.py -k grain",
+        "(1 - 2 * GRANULARITY_MARGIN)",
+        "(1 + GRANULARITY_MARGIN)",
+        "tests/methods/test_search.py -k granularity",
     ),
     "coverage too tight": ("oracles/coverage/kernel.py", "return constant", "return 0.999 * constant", RELAXATIONS),
     "facility too tight": ("oracles/facility/kernel.py", "return constant", "return 0.999 * constant", RELAXATIONS),

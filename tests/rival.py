@@ -2,23 +2,29 @@
 
 import math
 
-from pyomo_ksub.core.run import Clock, Run, Settings
-from pyomo_ksub.core.selection import as_selection
-from pyomo_ksub.methods.search.joint.root import JointSearch
-from pyomo_ksub.methods.search.single.root import SingleSearch
+from pyomo_ksub.core.clock import Clock
+from pyomo_ksub.core.run import Run, Settings
+from pyomo_ksub.methods.engine.scheduler import Scheduler
+from pyomo_ksub.methods.engine.tuning import tuned
+from pyomo_ksub.methods.search import Searching
 from pyomo_ksub.modeling.compile import compile_model
 
+HEURISTICS = {"annealing", "crossover", "large neighbourhoods"}
 
-class RunWithRival(Run):
-    rival = -math.inf
 
-    @property
-    def best(self):
-        return max(super().best, self.rival)
-
+class RunToTheLastDigit(Run):
     @property
     def is_closed(self):
         return self.bound <= self.best
+
+
+def finished(steps):
+    """What a routine returns."""
+    try:
+        while True:
+            assert not isinstance(next(steps), BaseException)
+    except StopIteration as end:
+        return end.value
 
 
 def presolved(m, kind=Run):
@@ -27,9 +33,14 @@ def presolved(m, kind=Run):
     return run
 
 
+def against(m, rival):
+    run = presolved(m, RunToTheLastDigit)
+    step, origin = run.gap.granularity, run.gap.origin  # a rival's value must be one that a solution could have
+    run.cutoff = origin + step * math.floor((rival - origin) / step + 1e-12) if step else rival
+    return run
+
+
 def search_against(m, rival, jointly=False):
-    run = presolved(m, RunWithRival)
-    grain, origin = run.gap.grain, run.gap.origin  # a rival's worth must be one that a solution could have
-    run.rival = origin + grain * math.floor((rival - origin) / grain + 1e-12) if grain else rival
-    (JointSearch(run) if jointly else SingleSearch(run, as_selection(run))).solve()
+    with tuned(without=HEURISTICS):
+        finished(Scheduler(run := against(m, rival), Searching(run, jointly=jointly).strategies).steps())
     return run.best

@@ -13,9 +13,9 @@ NO_PAIRS: Ints = np.empty(0, dtype=np.int64)
 _SAMPLE = 1000
 
 
-def common_grain(numbers: Floats) -> float:
+def common_divisor(numbers: Floats) -> float:
     """A number of which all these are whole multiples: their divisor if they are whole, or their one size. Or 0."""
-    if numbers.size > _SAMPLE and (sample := numbers.flat[:_SAMPLE]).any() and not common_grain(sample):
+    if numbers.size > _SAMPLE and (sample := numbers.flat[:_SAMPLE]).any() and not common_divisor(sample):
         return 0.0
     sizes = np.abs(numbers[numbers != 0])
     if not len(sizes) or sizes.min() == sizes.max():

@@ -58,6 +58,17 @@ class Problem:
         is_own[self.etas] = False
         return is_own
 
+    def is_same_as(self, other: "Problem") -> bool:
+        ours, theirs = (
+            (problem.constant, problem.sense, [b.function for b in problem.blocks]) for problem in (self, other)
+        )
+        arrays = ("objective", "lower", "upper", "integer", "row_lower", "row_upper", "leeway")
+        return (
+            ours == theirs
+            and all(np.array_equal(getattr(self.linear, name), getattr(other.linear, name)) for name in arrays)
+            and not (self.linear.matrix != other.linear.matrix).nnz
+        )
+
     @property
     def is_one_block(self) -> bool:
         return len(self.blocks) == 1 and not self.is_own.any()

@@ -1,40 +1,32 @@
-"""The state of one solve that every method shares: the clock, the best solution and the bound.
-
-Everything here maximizes. A method reports as it goes, so it can be stopped at any point by an exception.
-"""
+"""The state of one solve that all strategies share: the best solution and the bounds. Everything here maximizes."""
 
 import math
-import threading
-import time
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from concurrent.futures import Future, wait
-from contextlib import contextmanager
+from collections import Counter, defaultdict
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
-from ..basics import forking
-from ..basics.arrays import Floats, Ints, common_grain
+from ..basics.arrays import Floats, Ints, common_divisor
 from ..function.evaluator import Evaluator, as_key
-from ..parallel.pool import Pool
+from ..parallel.pool import Pool, Threads
 from ..result import Progress
 from . import tolerances
+from .clock import Clock
 from .linear import least_activity
 from .presolve import Contradiction, Recovery, presolve
 from .problem import Problem
 from .units import Units, measure
 from .verification import broken_rules, require_feasible, require_solvable_numbers
 
-Answer = TypeVar("Answer")
 _MOST_HISTORY = 2000
-_SHORT_LIMIT = 5.0  # seconds. Under it, heuristics go first
 _OFFER_LOOSENESS = 4.0  # covers each method's own way of applying the tolerance
 
-
-class OutOfTime(Exception):
-    """Its argument, if any, says that the limit was a solver's own."""
+# Where a bound comes from. A MIP solver's may be taken back. One that a time limit brought about must not end the
+# solve, or that limit would decide which selection it ends with.
+OWN, MIP, TIMED = "own", "mip", "timed"
 
 
 @dataclass(frozen=True)
@@ -45,86 +37,39 @@ class Settings:
     solver: Any = "auto"
     solver_options: Mapping[str, Any] = field(default_factory=dict)
     cautious: bool = False  # for a second opinion: the solver does without its presolve
-
-
-def in_background(work: Callable[[], Answer]) -> Future[Answer]:
-    """No daemon: a compilation that outlasts the solve should still reach the cache."""
-    future: Future[Answer] = Future()
-
-    def fulfil() -> None:
-        try:
-            with forking.held_back():
-                future.set_result(work())
-        except BaseException as error:
-            future.set_exception(error)
-
-    threading.Thread(target=fulfil, name="ksub-setup").start()
-    return future
-
-
-class Clock:
-    def __init__(self, limit: float | None) -> None:
-        self._start = time.perf_counter()
-        self.limit = math.inf if limit is None else limit
-        self.is_short = self.limit < _SHORT_LIMIT
-
-    @property
-    def elapsed(self) -> float:
-        return time.perf_counter() - self._start
-
-    @property
-    def remaining(self) -> float:
-        return max(self.limit - self.elapsed, 0.0)
-
-    def check(self) -> None:
-        if self.elapsed >= self.limit:
-            raise OutOfTime
-
-    @contextmanager
-    def suspended(self) -> Iterator[None]:
-        """For the one oracle call that must follow a find, even past the limit."""
-        limit, self.limit = self.limit, math.inf
-        try:
-            yield
-        finally:
-            self.limit = limit
-
-    @contextmanager
-    def turn(self, seconds: float) -> Iterator[None]:
-        """Stop the work inside after `seconds`, and go on unless the real limit is what stopped it."""
-        limit, self.limit = self.limit, min(self.limit, self.elapsed + seconds)
-        try:
-            yield
-        except OutOfTime:
-            if self.limit == limit:
-                raise
-        finally:
-            self.limit = limit
-
-    def wait_for(self, work: Callable[[], Answer]) -> Answer:
-        """Do work that cannot be interrupted, such as compiling, while still heeding limits and Ctrl-C."""
-        future = in_background(work)
-        while not wait([future], timeout=0.05).done:
-            self.check()
-        return future.result()
+    seed: int = 0
 
 
 class Run:
-    def __init__(self, problem: Problem, settings: Settings, clock: Clock) -> None:
+    def __init__(
+        self, problem: Problem, settings: Settings, clock: Clock, evaluators: Sequence[Evaluator] | None = None
+    ) -> None:
         self.problem = self._original = problem
         self.settings, self.clock = settings, clock
         self._recover: Recovery | None = None
-        self.evaluators = [Evaluator(block.function, clock.check) for block in problem.blocks]
-        self.pool: Pool | None = None
-        self.by_mip_solver = False  # whether the bound rests on one
+        self.evaluators = [*(evaluators or (Evaluator(b.function, clock.check, clock.count) for b in problem.blocks))]
+        self.threads = Threads(settings.threads)
+        self.pool: Pool | None = None  # a user's executor
         self.method = ""
         self.solver: str | None = None
         self.solution: Floats | None = None
-        self.bound = math.inf
+        self.cutoff = -math.inf  # only what is better than this matters
+        self.bounds = dict.fromkeys((OWN, MIP, TIMED), math.inf)
         self.cuts = self.nodes = 0
+        self.work = 0.0
+        self.strategy = "presolve"  # that gets the credit for what is found
+        self.statistics: defaultdict[str, Counter[str]] = defaultdict(Counter)
         self.history: list[Progress] = []
         self.reason = ""  # why a method ended without a proof, or how the model is infeasible
-        self.met_solver_limit = self.has_had_greedy = False
+        self.met_solver_limit = self.is_work_limited = self.is_subproblem = False
+        self.held_back: Floats | None = None  # a solution that goes with the TIMED bound
+
+    def subproblem(self, problem: Problem, evaluators: Sequence[Evaluator] | None = None, **settings: Any) -> "Run":
+        """A run of its own, on this one's clock and threads."""
+        inner = Run(problem, replace(self.settings, **settings), self.clock, evaluators or self.evaluators)
+        inner.threads = Threads(1) if settings.get("threads") == 1 else self.threads
+        inner.is_subproblem = True
+        return inner
 
     def presolve(self, relies_on_f: bool) -> None:
         """Replace the problem by its presolved form. `relies_on_f` allows bounds from diminishing returns."""
@@ -161,7 +106,7 @@ class Run:
             room = (self.rows.side + self.rows.floor)[entries.row] - least_activity(entries, lower, upper)[1]
             least, most = entries.implied_bounds(room, np.zeros_like(is_own))
             lower, upper = np.where(is_own, np.fmax(lower, least), lower), np.where(is_own, np.fmin(upper, most), upper)
-        self.prove(self.worth(np.where(linear.objective > 0, upper, np.where(linear.objective < 0, lower, 0.0))))
+        self.prove(self.objective_at(np.where(linear.objective > 0, upper, np.where(linear.objective < 0, lower, 0.0))))
 
     def value_noise(self, columns: int) -> Floats:
         """By column of the user's model, how far an eta may be off by the oracle's rounding."""
@@ -201,32 +146,56 @@ class Run:
         return tolerances.Rows.of(self.problem, self.units)
 
     @cached_property
-    def _grain(self) -> float:
+    def _granularity(self) -> float:
         """Of the objective, if all its terms have one."""
         problem, objective = self.problem, self.problem.linear.objective
-        grains = [block.function.grain() if objective[block.eta] else 1.0 for block in problem.blocks]
-        if not all(grains) or objective[problem.is_own & ~problem.linear.integer].any():
+        granularities = [block.function.granularity() if objective[block.eta] else 1.0 for block in problem.blocks]
+        if not all(granularities) or objective[problem.is_own & ~problem.linear.integer].any():
             return 0.0
-        return common_grain(np.append(objective[problem.linear.integer], objective[problem.etas] * grains))
+        return common_divisor(np.append(objective[problem.linear.integer], objective[problem.etas] * granularities))
 
-    @property
+    @cached_property
     def gap(self) -> tolerances.Gap:
-        return tolerances.Gap.of(self.settings.rel_gap, self.by_mip_solver, self.units, self._grain)
+        return tolerances.Gap.of(self.settings.rel_gap, False, self.units, self._granularity)
 
-    def worth(self, values: Floats) -> float:
+    @cached_property
+    def mip_gap(self) -> tolerances.Gap:
+        return tolerances.Gap.of(self.settings.rel_gap, True, self.units, self._granularity)
+
+    def objective_at(self, values: Floats) -> float:
         return float(self.problem.linear.objective @ values + self.problem.constant)
 
     @property
     def best(self) -> float:
-        return -math.inf if self.solution is None else self.worth(self.solution)
+        return self.cutoff if self.solution is None else max(self.objective_at(self.solution), self.cutoff)
+
+    @property
+    def bound(self) -> float:
+        return min(self.bounds.values())
+
+    def is_closed_by(self, source: str) -> bool:
+        bound, best = self.bounds[source], self.best
+        if math.isinf(best) or math.isinf(bound):
+            return bound == -math.inf
+        gap = self.mip_gap if source == MIP else self.gap
+        # The margin covers a best value that was summed from gains before the oracle confirmed it.
+        return bound - best <= gap.allowed(best) + 0.5 * gap.absolute
 
     @property
     def is_closed(self) -> bool:
         """Whether the solution is proved optimal, or the model infeasible."""
-        if self.solution is None or math.isinf(self.bound):
-            return self.bound == -math.inf
-        # The margin covers a best value that was summed from gains before the oracle confirmed it.
-        return self.bound - self.best <= self.gap.allowed(self.best) + 0.5 * self.gap.absolute
+        return self.is_closed_by(OWN) or (self.is_closed_by(MIP) and not self.is_mip_too_coarse)
+
+    @property
+    def is_mip_too_coarse(self) -> bool:
+        """Whether a solver's precision, and not the gap that was asked for, would hide real differences."""
+        if self.solution is None or self.mip_gap.precision < 10 * replace(self.gap, precision=0.0).allowed(self.best):
+            return False
+        sizes = [np.abs(self.problem.linear.objective) * self.units.scale]
+        for block, evaluator in zip(self.problem.blocks, self.evaluators, strict=True):
+            gains = np.abs(evaluator.first_gains)
+            sizes.append(sizes[0][block.eta] / self.units.scale[block.eta] * gains[gains > 1e-13 * evaluator.scale])
+        return any(((size > 0) & (size < 100 * self.mip_gap.precision)).any() for size in sizes)
 
     def point(self, selections: Sequence[Ints]) -> Floats:
         """The columns' values for one selection a block, with eta at the oracle's value."""
@@ -238,40 +207,39 @@ class Run:
 
     def offer(self, values: Floats) -> None:
         """Take a solution if it is the best so far, and feasible."""
-        if self.worth(values) > self.best and not self.rows.broken(values, _OFFER_LOOSENESS).any():
+        if self.objective_at(values) > self.best and not self.rows.broken(values, _OFFER_LOOSENESS).any():
             for block, evaluator in zip(self.problem.blocks, self.evaluators, strict=True):
                 if values[block.eta] > evaluator.ceiling:
                     evaluator.require_below_ceiling(as_key(block.chosen(values)), values[block.eta])
             self.solution = values
-            self._record()
+            self._record("solutions")
 
-    def prove(self, bound: float) -> None:
+    def prove(self, bound: float, source: str = OWN) -> None:
         """Take note that no solution is worth more than this or than the best one."""
         if math.isfinite(bound):
-            bound = self.gap.rounded_down(bound)
-        if bound < self.bound:
-            self.bound = float(bound)
-            self._record()
+            bound = (self.mip_gap if source == MIP else self.gap).rounded_down(bound)
+        is_news, self.bounds[source] = bound < self.bound, min(float(bound), self.bounds[source])
+        if is_news:
+            self._record("bounds")
 
-    def budget(self, nodes: float, seconds: float) -> Callable[[], bool]:
-        """Says when a search has had this much. Time counts from its first node, so that compiling uses none."""
-        first_nodes, until = self.nodes, math.inf
+    def reach_time_limit(self) -> None:
+        """What the limit brought about now counts."""
+        if self.held_back is not None:
+            self.offer(self.held_back)
+        self.bounds[OWN] = min(self.bounds[OWN], self.bounds[TIMED])
 
-        def is_spent() -> bool:
-            nonlocal until
-            if self.nodes > first_nodes:
-                until = min(until, self.clock.elapsed + seconds)
-            return self.nodes - first_nodes >= nodes or self.clock.elapsed > until
-
-        return is_spent
+    def spend(self, work: float) -> None:
+        self.work += work
+        self.statistics[self.strategy]["work"] += work  # type: ignore[assignment]
 
     def progress(self) -> Progress:
         """The state now, in the sense of the user's objective."""
-        sense, best = self.problem.sense, self.best
+        sense, best = self.problem.sense, -math.inf if self.solution is None else self.best
         objective = None if best == -math.inf else sense * best + 0.0
         return Progress(self.clock.elapsed, objective, sense * max(self.bound, best) + 0.0)
 
-    def _record(self) -> None:
+    def _record(self, kind: str) -> None:
+        self.statistics[self.strategy][kind] += 1
         if len(self.history) >= _MOST_HISTORY:
             del self.history[1::2]
         self.history.append(self.progress())

@@ -14,7 +14,7 @@ from .units import Units
 EXACT_PRECISION = 1e-9  # in units of f, where our own arithmetic decides
 MIP_PRECISION = 2e-7  # where a MIP solver's does
 _OF_LEAST_COST, _FINEST_PRECISION = 1e-3, 1e-13  # so that tiny costs still count beside a large f
-GRAIN_MARGIN = 0.01  # of a grain, for the rounding in a bound
+GRANULARITY_MARGIN = 0.01  # of a granularity, for the rounding in a bound
 _ROW_PRECISION, _OF_SMALLEST_TERM = 1e-11, 1e-6
 _LP_PRECISION = 2e-9  # of rows on continuous variables, whose values come from an LP solver
 _FINER_ON_F = 1e-4  # the values of f lie closer together than its gains are large
@@ -29,23 +29,26 @@ class Gap:
     precision: float  # of the method
     rounding: float  # of the objective's constants
     origin: float
-    grain: float  # every objective is the origin plus a whole multiple of this, unless it is 0
+    granularity: float  # every objective is the origin plus a whole multiple of this, unless it is 0
 
     @classmethod
-    def of(cls, relative: float, by_mip_solver: bool, units: Units, grain: float) -> "Gap":
+    def of(cls, relative: float, by_mip_solver: bool, units: Units, granularity: float) -> "Gap":
         exact = np.clip(_OF_LEAST_COST * units.least_cost / units.objective_unit, _FINEST_PRECISION, EXACT_PRECISION)
         precision = MIP_PRECISION * units.objective_scale if by_mip_solver else float(exact) * units.objective_unit
-        grain *= grain > 1e3 * (precision + units.objective_rounding)
-        return cls(relative, precision, units.objective_rounding, units.objective_offset, grain)
+        granularity *= granularity > 1e3 * (precision + units.objective_rounding)
+        return cls(relative, precision, units.objective_rounding, units.objective_offset, granularity)
 
     @property
     def absolute(self) -> float:
         return self.precision + self.rounding
 
     def rounded_down(self, bound: float) -> float:
-        if not self.grain:
+        if not self.granularity:
             return bound
-        return min(bound, self.origin + self.grain * math.floor((bound - self.origin) / self.grain + GRAIN_MARGIN))
+        return min(
+            bound,
+            self.origin + self.granularity * math.floor((bound - self.origin) / self.granularity + GRANULARITY_MARGIN),
+        )
 
     def allowed(self, value: float) -> float:
         # Measured from f(empty) too, or a large constant in f would hide real differences.

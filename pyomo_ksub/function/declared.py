@@ -65,9 +65,9 @@ class Function:
         if isinstance(self.oracle, BareOracle) and not self.trusted and hasattr(self.oracle, "_refresh"):
             self.oracle._refresh()
 
-    def grain(self) -> float:
+    def granularity(self) -> float:
         """A number of which every change of f is a whole multiple, or 0. Only built-in oracles know one."""
-        return self.oracle._grain() if self.trusted and hasattr(self.oracle, "_grain") else 0.0
+        return self.oracle._granularity() if self.trusted and hasattr(self.oracle, "_granularity") else 0.0
 
     def declared_xi(self) -> Floats:
         """By pair, NaN where neither the user nor the oracle gave one."""

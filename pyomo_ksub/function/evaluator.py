@@ -5,6 +5,8 @@ from bisect import bisect
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from functools import cached_property
+from itertools import islice
+from typing import Any
 
 import numpy as np
 
@@ -17,6 +19,12 @@ from .remote import RemoteOracle
 
 _CACHE_WORDS = 3_000_000  # for each of two generations; an entry takes its pairs and about 20 more
 _SETS_AT_ONCE = 4096
+CALL_WORK, BATCH_WORK, BATCHED_GAIN_WORK = (
+    3e-5,
+    1.5e-4,
+    2e-6,
+)  # guesses, since the time that a call takes must not count
+_RECHECKED = 8
 
 
 def as_key(pairs: Iterable[int]) -> Pairs:
@@ -35,6 +43,10 @@ class ValueCache:
         value = self._new.get(key)
         return self._old.get(key) if value is None else value
 
+    def sample(self, count: int) -> list[tuple[Pairs, float]]:
+        items = [*(self._new or self._old).items()]
+        return items[:: -max(len(items) // count, 1)]
+
     def put(self, key: Pairs, value: float) -> None:
         self._words += len(key) + 20
         if self._words > _CACHE_WORDS:
@@ -43,17 +55,21 @@ class ValueCache:
 
 
 class Evaluator:
-    """`check` runs before every call of the oracle, and raises if the solve is to stop."""
+    """`check` runs before every call of the oracle, and raises if the solve is to stop. `count` takes work."""
 
     def __init__(
-        self, function: Function, check: Callable[[], None] = lambda: None, remote: RemoteOracle | None = None
+        self,
+        function: Function,
+        check: Callable[[], None] = lambda: None,
+        count: Callable[[float], None] = lambda work: None,
     ) -> None:
         self.function = function
         self.calls = 0
         self.noise = evidence.Noise()
         self.batched = "gains" in function.fast_paths
-        self.remote = remote
-        self._check = check
+        self.remote: RemoteOracle | None = None
+        self._check, self._count = check, count
+        self._kernels: dict[tuple[bytes, int], Any] = {}
         self.cache = ValueCache()
         self._first = np.full(function.size, np.nan)  # the gains at the empty set, as they become known
         self._xi = np.full(function.size, np.nan)
@@ -65,6 +81,7 @@ class Evaluator:
         return self.values([as_key(pairs)])[0]
 
     def values(self, keys: Sequence[Pairs]) -> list[float]:
+        self._count(len(keys) * (BATCH_WORK if self.batched else CALL_WORK))
         known = {key: self.cache.get(key) for key in keys}
         missing = [key for key, value in known.items() if value is None]
         if self.remote and len(missing) > 1:
@@ -140,6 +157,22 @@ class Evaluator:
             if abs(first - second) > max(self.noise.tolerance, 1e-6 * self.noise.spread):
                 raise evidence.not_repeatable(self.function, key, first, second)
 
+    def is_unchanged(self) -> bool:
+        """Whether some old values still hold. A user's function may read data that has been edited since."""
+        if self.function.trusted:
+            return True
+        self.function.refresh()
+        known = self.cache.sample(_RECHECKED)
+        return all(abs(self._call(key) - value) <= self.noise.tolerance / 1e4 for key, value in known)
+
+    def kernel(self, pairs: Ints, depth: int) -> Any:
+        """None if the oracle has none. The first is kept for later solves, and so is the latest."""
+        function = self.function
+        if "kernel" in function.fast_paths and (key := (pairs.tobytes(), depth)) not in self._kernels:
+            kernel = function.guarded(lambda: function.oracle.kernel(pairs, depth))
+            self._kernels = dict(islice(self._kernels.items(), 1)) | {key: kernel}
+        return self._kernels.get((pairs.tobytes(), depth))
+
     def reject(self, violation: OracleError, *sets: Pairs) -> None:
         """Raise a violation, unless randomness is its real cause."""
         try:
@@ -192,7 +225,7 @@ class Evaluator:
         """No selection from these pairs is worth more than all of them, if f is monotone and takes them at once."""
         function = self.function
         if function.extendable or (function.monotone and function.k == 1):
-            self._everything = as_key(pairs)
+            self.ceiling, self._everything = math.inf, as_key(pairs)
             self.calls += 1
             # Its size says nothing of the noise in the values that matter, and a function may not reach that far.
             with suppress(OracleError):
@@ -229,6 +262,7 @@ class Evaluator:
 
     def _batched_gains(self, chosen: Ints, candidates: Ints) -> Floats | None:
         self._check()
+        self._count(BATCH_WORK + BATCHED_GAIN_WORK * len(candidates))
         self.calls += 1
         if self.function.trusted:
             return self.function.call_gains(chosen, candidates)

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy import sparse
 
-from ..basics.arrays import Floats, Ints
+from ..basics.arrays import Floats, Ints, common_divisor
 from ..errors import DataError, KSet
 from .base import BareOracle, CompactModel
 from .declared import declare
@@ -95,6 +95,12 @@ class Sum(Oracle):
     def _refresh(self) -> None:
         for part in self._parts:
             part.refresh()
+
+    def _granularity(self) -> float:
+        granularities = np.array(
+            [weight * part.granularity() for weight, part in zip(self._weights, self._parts, strict=True) if weight]
+        )
+        return common_divisor(granularities) if granularities.all() else 0.0
 
     def _weighted(self, amounts: Sequence[Any]) -> Any:
         return sum(weight * amount for weight, amount in zip(self._weights, amounts, strict=True))

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+from scipy import sparse
 
 from ..basics.arrays import Floats, Ints
 from ..native import Batch, Kernel, Struct, compiled
@@ -99,4 +100,7 @@ def build(parts: Sequence[tuple[float, Kernel]], linear: Floats) -> Kernel:
 
     summed = Kernel(new_state, add, remove, gains, check=check if any(kernel.check for _, kernel in parts) else None)
     summed = replace(summed, costly=any(kernel.costly for _, kernel in parts))
+    summed = replace(summed, gain_work=sum(kernel.work_of_a_gain for _, kernel in parts))
+    if all(sparse.issparse(kernel.footprints) for _, kernel in parts):
+        summed = replace(summed, footprints=sparse.hstack([kernel.footprints for _, kernel in parts], format="csr"))
     return replace(summed, focus=focus, relax=relax) if any(kernel.relax for _, kernel in parts) else summed

@@ -2,10 +2,12 @@
 
 import itertools
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
 from ..basics.arrays import Floats, Ints
+from ..core.clock import Steps, patiently
 from ..core.run import Run
 from ..errors import TooLarge
 from ..function.evaluator import as_key
@@ -19,7 +21,7 @@ class _Enumeration:
     """The selections that keep the packing rows, as arrays of the problem's columns."""
 
     def __init__(self, run: Run) -> None:
-        self._linear, self._blocks, self._check = run.problem.linear, run.problem.blocks, run.clock.check
+        self._linear, self._blocks = run.problem.linear, run.problem.blocks
         # Taken straight from the model, so that the size is known before the first call of the oracle.
         linear, is_x = self._linear, run.problem.is_x
         packing = (abs(linear.matrix) @ ~is_x == 0) & ((linear.matrix < 0) @ np.ones(len(is_x)) == 0)
@@ -67,7 +69,6 @@ class _Enumeration:
         stack = [(self._forced, 0, self._room)]
         while stack:
             chosen, first, room = stack.pop()
-            self._check()
             yield chosen
             for element in range(first, len(self._choices)):
                 for column in self._choices[element]:
@@ -83,19 +84,24 @@ def require_small(run: Run) -> None:
         )
 
 
-def solve(run: Run) -> None:
+def steps(run: Run) -> Steps[None]:
     require_small(run)
     problem, remaining = run.problem, iter(_Enumeration(run))
     completion, on_x = Completion(problem, run.rows, run.clock), ~run.rows.entries.rows_with(~problem.is_x)
-    while batch := list(itertools.islice(remaining, _AT_ONCE if run.pool else 1)):
+
+    def examine(batch: list[Ints]) -> None:
         points = [np.bincount(columns, minlength=len(problem.is_x)).astype(float) for columns in batch]
         points = [x for x in points if not run.rows.broken(x)[on_x].any() and (problem.one_type_rows @ x <= 1).all()]
         split = [[block.chosen(x) for block in problem.blocks] for x in points]
         for index, evaluator in enumerate(run.evaluators):
             evaluator.values([as_key(parts[index]) for parts in split])
         for parts in split:
-            run.nodes += 1
             point = run.point(parts)
-            if completion.most_worth(point) > run.best and (completed := completion.best(point)) is not None:
+            if completion.highest_objective(point) > run.best and (completed := completion.best(point)) is not None:
                 run.offer(completed)
+        run.nodes += len(split)
+
+    while batch := list(itertools.islice(remaining, _AT_ONCE if run.pool else 1)):
+        yield from patiently(partial(examine, batch))
+        yield 1e-4 * len(batch)
     run.prove(run.best)

@@ -60,8 +60,9 @@ class Kernel:
         Optional. A CSR matrix with a row for each pair, which marks what the pair draws on: pairs that share a column
         are rivals. It promises that `remove` can undo any `add`, and lets the search anneal long selections.
     needs
-        Optional. `(sets, growth)` says that `f(S) - f(empty) <= growth` unless S has a pair from each of `sets()`.
-        That gives rows of flags by pair, packed as by `np.packbits(flags, axis=1, bitorder="little")`.
+        Accepted, and not used.
+    gain_work
+        Optional. Roughly the seconds that one gain takes, which is what it counts for in a solve's work.
     """
 
     new_state: Callable[[], Struct]
@@ -74,6 +75,11 @@ class Kernel:
     costly: bool = False
     footprints: Any = None
     needs: tuple[Callable[[], Any], float] | None = None
+    gain_work: float | None = None
+
+    @property
+    def work_of_a_gain(self) -> float:
+        return self.gain_work or (2e-6 if self.costly else 5e-8)
 
 
 def link(kernel: Kernel, state: Struct) -> Ints:

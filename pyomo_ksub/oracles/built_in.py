@@ -53,7 +53,7 @@ class BuiltIn(Oracle):
     def _value(self, pairs: Ints) -> float:
         raise NotImplementedError
 
-    def _grain(self) -> float:
+    def _granularity(self) -> float:
         """A number of which every value is a whole multiple, or 0."""
         return 0.0
 

@@ -1,11 +1,9 @@
-"""One loop that keeps workers busy with short tasks, whatever the workers are."""
+"""Workers for short tasks: a user's executor, or threads of our own."""
 
 import pickle
-import time
 import uuid
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Sequence
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
-from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, Protocol
 
@@ -15,7 +13,7 @@ from .parcel import Parcel
 
 Task = Callable[..., Any]  # called with the shared objects
 
-_GRACE_AFTER_CTRL_C = 0.7
+_GRACE = 0.8
 MOST_ATTEMPTS = 3
 
 
@@ -52,13 +50,31 @@ def _perform(task: Task, *shared: Any) -> Any:
         return _Failure(error, None)
 
 
+@dataclass
+class Lost:
+    """In place of an answer: the task's worker died, or the executor dropped it."""
+
+    reason: BaseException
+
+
+def answer_of(future: Future[Any]) -> Any:
+    """Of a finished task of a `Pool`. Raises what the task raised."""
+    reason = SolverError("the task was cancelled") if future.cancelled() else future.exception()
+    if reason is not None:
+        return Lost(reason)
+    if isinstance(answer := future.result(), _Failure):
+        if isinstance(answer.error, OracleError) and answer.cause is not None:
+            raise answer.error from answer.cause
+        raise answer.error
+    return answer
+
+
 class Pool:
     """Drives a `concurrent.futures.Executor`, which stays the caller's to shut down."""
 
     def __init__(self, executor: Executor) -> None:
         self._executor = executor
         self.in_process = isinstance(executor, ThreadPoolExecutor)
-        self._longest_task = 0.0
         self._shipment = uuid.uuid4().hex
         self._cores = usable_cores()
 
@@ -78,29 +94,7 @@ class Pool:
         """Cancel a task if it has not started."""
         return future.cancel()
 
-    def drive(self, job: Job, shared: Sequence[Any], check: Callable[[], None]) -> None:
-        """Run the job's tasks until there are none, or until `check` or a task raises."""
-        running: dict[Future[Any], tuple[Task, float]] = {}
-        grace = None
-        try:
-            while True:
-                # One waiting task for each worker hides the time that answers take to come back.
-                while len(running) < 2 * self.size and (task := job.take()) is not None:
-                    running[self._submit(task, shared)] = task, time.monotonic()
-                if not running:
-                    return
-                for future in wait(running, timeout=0.05, return_when=FIRST_COMPLETED).done:
-                    task, started = running.pop(future)
-                    self._longest_task = max(self._longest_task, time.monotonic() - started)
-                    self._collect(job, task, future)
-                check()
-        except KeyboardInterrupt:
-            grace = _GRACE_AFTER_CTRL_C
-            raise
-        finally:
-            self._drain(list(running), grace or _GRACE_AFTER_CTRL_C + min(self._longest_task, 5.0))
-
-    def _submit(self, task: Task, shared: Sequence[Any]) -> Future[Any]:
+    def submit(self, task: Task, shared: Sequence[Any]) -> Future[Any]:
         try:
             return self._start(_perform, task, *shared)
         except Exception as error:  # a broken pool or a closed client
@@ -108,29 +102,47 @@ class Pool:
             failed.set_exception(error)
             return failed
 
-    @staticmethod
-    def _collect(job: Job, task: Task, future: Future[Any]) -> None:
-        reason = SolverError("the task was cancelled") if future.cancelled() else future.exception()
-        if reason is not None:
-            job.lose(task, reason)
-        elif isinstance(answer := future.result(), _Failure):
-            if isinstance(answer.error, OracleError) and answer.cause is not None:
-                raise answer.error from answer.cause
-            raise answer.error
-        else:
-            job.deliver(task, answer)
+    def drive(self, job: Job, shared: Sequence[Any], check: Callable[[], None]) -> None:
+        """Run the job's tasks until there are none, or until `check` or a task raises."""
+        running: dict[Future[Any], Task] = {}
+        try:
+            while True:
+                # One waiting task for each worker hides the time that answers take to come back.
+                while len(running) < 2 * self.size and (task := job.take()) is not None:
+                    running[self.submit(task, shared)] = task
+                if not running:
+                    return
+                for future in self.wait(running):
+                    task, answer = running.pop(future), answer_of(future)
+                    job.lose(task, answer.reason) if isinstance(answer, Lost) else job.deliver(task, answer)
+                check()
+        finally:
+            self.drain(running)
 
-    def _drain(self, futures: list[Future[Any]], seconds: float) -> None:
-        """Tasks end by themselves within a slice of time, so waiting leaves none running."""
-        futures = [future for future in futures if not self._withdraw(future)]
-        for future in wait(futures, timeout=seconds).not_done:
+    def wait(self, futures: Collection[Future[Any]]) -> set[Future[Any]]:
+        """Those that are done, after a moment at most."""
+        return wait(futures, timeout=0.05, return_when=FIRST_COMPLETED).done
+
+    def drain(self, futures: Collection[Future[Any]]) -> None:
+        """Most tasks end by themselves within this time. The others' answers are given up."""
+        started = [future for future in futures if not self._withdraw(future)]
+        for future in wait(started, timeout=_GRACE).not_done:
             future.cancel()
 
 
-@contextmanager
-def thread_pool(threads: int) -> Iterator[Pool]:
-    executor = ThreadPoolExecutor(threads, thread_name_prefix="ksub-search")
-    try:
-        yield Pool(executor)
-    finally:
-        executor.shutdown(wait=False, cancel_futures=True)
+class Threads:
+    """Our own, which start when they are first needed."""
+
+    def __init__(self, count: int | None) -> None:
+        self.count = count or usable_cores()
+        self._executor: ThreadPoolExecutor | None = None
+
+    def submit(self, task: Task, *arguments: Any) -> Future[Any]:
+        self._executor = self._executor or ThreadPoolExecutor(self.count, thread_name_prefix="ksub-search")
+        return self._executor.submit(task, *arguments)
+
+    def release(self) -> None:
+        """They end once their tasks have."""
+        if self._executor is not None:
+            self._executor.shutdown(wait=False)
+        self._executor = None

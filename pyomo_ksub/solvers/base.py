@@ -1,7 +1,7 @@
 """What the cut methods need of a MIP solver."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from enum import Enum, auto
@@ -73,14 +73,16 @@ class Solver:
     name: str
     has_lazy_cuts: ClassVar[bool] = False
     is_interruptible: ClassVar[bool] = True
+    setup_work: ClassVar[float] = 4e-6  # for each entry
     has_own_structure = False  # set where the model is much more than its functions
     wants_own_cuts = False  # for that structure, if we have none
     own_seconds = math.inf  # a time limit among the user's options
 
     def __init__(self, model: LinearModel, settings: Settings) -> None:
-        # Written during a solve, and read from another thread.
-        self.bound = math.inf
-        self.nodes = 0
+        # Of the running solve, which calls `on_progress` whenever it has brought them up to date. That may raise.
+        self.bound, self.nodes, self.work = math.inf, 0, 0.0
+        self.on_progress: Callable[[], None] = lambda: None
+        self.iteration_work = 1e-5 + 1e-8 * (len(model.lower) + len(model.row_lower)) + 2e-9 * model.matrix.nnz
 
     def add_row(self, row: Row) -> None:
         raise NotImplementedError

@@ -5,9 +5,9 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from ..basics.arrays import Flags, Floats
+from ..core.clock import Clock
 from ..core.linear import Entries, LinearModel
 from ..core.problem import Problem
-from ..core.run import Clock
 from ..core.tolerances import Rows
 from ..core.units import Units
 from .plain import solve_linear
@@ -28,6 +28,7 @@ class Completion:
     def best(self, point: Floats, fixed: Flags | None = None) -> Floats | None:
         """`point` with its own columns, but for the `fixed` ones, at their best. None if nothing is feasible."""
         linear, rows = self._problem.linear, self._rows
+        self._clock.count(2e-4 + 3e-8 * len(rows.entries.row))
         free = self._problem.is_own if fixed is None else self._problem.is_own & ~fixed
         if (((point < linear.lower) | (point > linear.upper)) & linear.integer & ~free).any():
             return None
@@ -70,7 +71,7 @@ class Completion:
         values = solve_linear(centred, self._clock, most_nodes=self._most_nodes)
         return None if values is None else offset + values
 
-    def most_worth(self, point: Floats) -> float:
+    def highest_objective(self, point: Floats) -> float:
         """What no completion can beat: the own columns at their best bounds."""
         linear = self._problem.linear
         ends = np.where(linear.objective > 0, linear.upper, np.where(linear.objective < 0, linear.lower, 0.0))

@@ -97,13 +97,14 @@ class Gurobi(Solver):
             rows: list[Row] = []
             if self._stop:
                 model.terminate()
-            elif where == GRB.Callback.MIP:
-                self.bound = model.cbGet(GRB.Callback.MIP_OBJBND)
-                self.nodes = int(model.cbGet(GRB.Callback.MIP_NODCNT))
+            elif where == GRB.Callback.MIPNODE:  # unlike its other callbacks, this one does not go by the clock
+                self.bound = model.cbGet(GRB.Callback.MIPNODE_OBJBND)
+                self.nodes, self.work = int(model.cbGet(GRB.Callback.MIPNODE_NODCNT)), model.cbGet(GRB.Callback.WORK)
+                self.on_progress()
             elif lazy and where == GRB.Callback.MIPSOL:
                 # Gurobi may show a point again, and takes silence for approval: always send its cuts.
                 rows = lazy.at_integer(np.array(model.cbGetSolution(self._variables)), adding=True)
-            elif lazy and lazy.separates_fractional and self._is_at_relaxation(where):
+            if lazy and not self._stop and lazy.separates_fractional and self._is_at_relaxation(where):
                 rows = lazy.at_fractional(np.array(model.cbGetNodeRel(self._variables)))
             for row in rows:
                 model.cbLazy(self._inequality(row))

@@ -24,6 +24,7 @@ _DEFAULTS = {
 # Small MIPs inside a MIP, which take most of a master's time. Older releases lack these switches.
 _COSTLY_HEURISTICS = ("feasibility_jump", "rins", "rens", "root_reduced_cost")
 _WORTH_PRESOLVING = 200  # columns. Its presolve is the source of most wrong answers, and saves a small model nothing.
+_ITERATIONS_PER_POLL = 20  # its callbacks are not told the true count
 _ENDINGS = {
     _Status.kOptimal: Ending.OPTIMAL,
     _Status.kInfeasible: Ending.INFEASIBLE,
@@ -40,7 +41,7 @@ _ENDINGS = {
 
 
 class Highs(Solver):
-    name = "highs"
+    name, setup_work = "highs", 2e-7
 
     def __init__(self, model: LinearModel, settings: Settings) -> None:
         super().__init__(model, settings)
@@ -75,13 +76,19 @@ class Highs(Solver):
         self.nodes = event.data_out.mip_node_count
         if self.nodes:
             self.bound = event.data_out.mip_dual_bound
+        self._polls += 1
+        self.work = self.iteration_work * _ITERATIONS_PER_POLL * self._polls
+        try:
+            self.on_progress()
+        except Exception:  # nobody listens any more
+            self._stop = True
         event.interrupt(self._stop)
 
     def add_row(self, row: Row) -> None:
         columns = row.columns.astype(np.int32)
         self._require(self._highs.addRow(-highspy.kHighsInf, row.upper, len(columns), columns, row.values))
 
-    def prices(self) -> Floats:
+    def duals(self) -> Floats:
         return np.array(self._highs.getSolution().row_dual)
 
     def interrupt(self) -> None:
@@ -91,13 +98,14 @@ class Highs(Solver):
         self._highs.clearCallbacks()
 
     def solve(self, start: Floats | None, gap: float, seconds: float, lazy: LazyCuts | None) -> Outcome:
-        highs = self._highs
+        highs, self._polls = self._highs, 0
         highs.setOptionValue("time_limit", min(seconds, self.own_seconds))
         highs.setOptionValue("mip_abs_gap", float(self._options.get("mip_abs_gap", gap)))
         if start is not None:
             highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
         highs.run()
         status, info = highs.getModelStatus(), highs.getInfo()
+        self.work = max(self.work, self.iteration_work * (100 + max(info.simplex_iteration_count, 0)))
         if status not in _ENDINGS:
             raise SolverError(f"HiGHS failed: {highs.modelStatusToString(status)}")
         outcome = Outcome(_ENDINGS[status], highs.modelStatusToString(status), nodes=max(info.mip_node_count, 0))

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from ..basics.arrays import Floats
+from ..core.clock import Clock, OutOfTime
 from ..core.linear import LinearModel
 from ..core.presolve import Contradiction, presolve_linear
-from ..core.run import Clock, OutOfTime, Settings
+from ..core.run import Settings
 from ..core.units import adopt_units
 from ..errors import SolverError
 from . import registry
@@ -20,6 +21,8 @@ from .scaled import Scaled
 _SETTINGS = Settings(solver_options={"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10})
 _LEAK = 1e-9  # of the objective's unit
 _DEEPEST = 200
+_SETUP_WORK = 2e-3
+HEURISTIC_NODES = 500
 
 
 def solve_linear(model: LinearModel, clock: Clock, depth: int = 0, most_nodes: int | None = None) -> Floats | None:
@@ -27,6 +30,7 @@ def solve_linear(model: LinearModel, clock: Clock, depth: int = 0, most_nodes: i
 
     With `most_nodes`, it is the best solution found by then, and None proves nothing.
     """
+    clock.count(_SETUP_WORK + 1e-6 * model.matrix.nnz)
     try:
         reduced, recover = presolve_linear(model)
     except Contradiction:
@@ -46,8 +50,8 @@ def _in_own_units(model: LinearModel) -> tuple[Scaled, float]:
 def _ask(model: LinearModel, clock: Clock, most_nodes: int | None) -> Outcome:
     def run(name: str, settings: Settings) -> Outcome:
         with closing(Courier(registry.find(name), is_quick=not model.integer.any())) as courier:
-            courier.open(model, settings, clock.check)
-            return courier.solve(None, 0.0, clock.remaining + 0.2, None, clock.check)
+            courier.open(model, settings, clock)
+            return courier.solve_at_once(clock)
 
     limit = {"mip_max_nodes": most_nodes} if most_nodes else {}
     outcome = run("highs", Settings(solver_options={**_SETTINGS.solver_options, **limit}))
@@ -73,7 +77,7 @@ def _solve_reduced(model: LinearModel, clock: Clock, depth: int, most_nodes: int
     exact = solve_linear(model.with_bounds(model.integer, whole, whole), clock)
     claimed = scaled.linear.objective * rough
     allowed = unit * (_LEAK + 1e-12 * np.abs(claimed).sum())
-    if most_nodes or (exact is not None and model.objective @ exact >= scaled.worth(claimed.sum()) - allowed):
+    if most_nodes or (exact is not None and model.objective @ exact >= scaled.objective_at(claimed.sum()) - allowed):
         return exact
     # The solver gained from its tolerance, as when a big M lets a closed switch leak. So we branch ourselves.
     entries, activity = model.entries, model.entries.times(values)
@@ -92,10 +96,10 @@ def _best_of_branches(model: LinearModel, column: int, value: float, clock: Cloc
     return max((found for found in answers if found is not None), key=model.objective.dot, default=None)
 
 
-def row_prices(model: LinearModel) -> Floats:
+def row_duals(model: LinearModel) -> Floats:
     """The duals of the linear relaxation, or zeros if HiGHS finds none. Nothing may rest on their being right."""
     highs: Any = registry.find("highs")
     with suppress(SolverError), closing(highs(replace(model, integer=np.zeros_like(model.integer)), _SETTINGS)) as lp:
         if lp.solve(None, 0.0, 10.0, None).ending is Ending.OPTIMAL:
-            return lp.prices()
+            return lp.duals()
     return 0 * model.leeway

@@ -50,7 +50,7 @@ class Scaled:
         scaled = scaled[: len(self._scale)]
         return np.where(self._integer, np.round(scaled) + 0.0, self._offset + self._scale * scaled)
 
-    def worth(self, scaled_objective: float) -> float:
+    def objective_at(self, scaled_objective: float) -> float:
         return self._origin + self._unit * scaled_objective
 
 

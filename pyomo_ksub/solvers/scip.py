@@ -153,11 +153,20 @@ class _Watcher(scip.Eventhdlr):
         self.solver = solver
 
     def eventinit(self) -> None:
-        self.model.catchEvent(SCIP_EVENTTYPE.NODEFOCUSED, self)
+        for kind in (SCIP_EVENTTYPE.NODEFOCUSED, SCIP_EVENTTYPE.FIRSTLPSOLVED, SCIP_EVENTTYPE.LPSOLVED):
+            self.model.catchEvent(kind, self)
+        self._events = 0
 
     def eventexec(self, event: Any) -> None:
-        if self.solver.error is None:
-            self.solver.bound, self.solver.nodes = self.model.getDualbound(), self.model.getNTotalNodes()
+        solver, model, self._events = self.solver, self.model, self._events + 1
+        if solver.error is None:
+            solver.bound, solver.nodes = model.getDualbound(), model.getNTotalNodes()
+            solver.work = solver.iteration_work * (model.getNLPIterations() + 5 * self._events)
+            try:
+                solver.on_progress()
+            except BaseException as error:
+                solver.error = error
+                solver.interrupt()
 
 
 class _AdvisedBranching(scip.Branchrule):

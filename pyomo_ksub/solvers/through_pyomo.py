@@ -101,6 +101,7 @@ class ThroughPyomo(Solver):
 
     def solve(self, start: Floats | None, gap: float, seconds: float, lazy: LazyCuts | None) -> Outcome:
         results = self._run(min(seconds, self.own_seconds))
+        self.work = 0.05 + 200 * self.iteration_work
         outcome = self._ending(results.solver.termination_condition)
         if outcome.has_bound and len(results.solution):
             results.solver.status = SolverStatus.ok  # or Pyomo refuses to load the point

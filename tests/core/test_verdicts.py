@@ -191,7 +191,7 @@ def test_a_solvers_false_verdict_is_not_repeated(liar, ending, monkeypatch):
 
 
 def test_a_helper_mip_proves_nothing(monkeypatch):
-    monkeypatch.setattr("pyomo_ksub.methods.heuristics.lazy_greedy.solve_linear", lambda model, clock: None)
+    monkeypatch.setattr("pyomo_ksub.methods.heuristics.lazy_greedy.solve_linear", lambda *_, **limit: None)
     m = roots()
     m.some = pyo.Constraint(expr=sum(m.f.x.values()) >= 1)
     assert ks.solve(m, method="greedy").objective == 5 == proved(m, {})

@@ -5,7 +5,7 @@ import pytest
 
 import pyomo_ksub as ks
 
-from .. import awkward, cross_check
+from .. import awkward, cross_check, medium, mutations
 from ..support import HAS_GUROBI, Function, budgeted, each, needs_gurobi
 
 THROUGH_PYOMO = ["appsi_highs", *(["gurobi_persistent", "gurobi_direct"] if HAS_GUROBI else [])]
@@ -87,3 +87,15 @@ def test_a_point_that_gurobi_shows_twice_is_cut_twice(monkeypatch):
     result = ks.solve(budgeted(f.block(), 2), method="branch_and_cut", solver="gurobi", strengthen=False)
     assert (result.status, result.objective) == ("optimal", pytest.approx(f.best(2)))
     assert sent[::2] == sent[1::2] and any(sent)
+
+
+def test_medium_models_equal_a_compact_mip_with_every_strategy_acting():
+    results = [medium.check(seed, work_limit=1.0) for seed in range(30)]
+    acted = {name for result in results for name, own in result.statistics.items() if own.work}
+    assert acted >= {"greedy", "root", "tree", "annealing", "crossover", "large neighbourhoods", "artificial cutoff"}
+    assert sum(result.status in ("optimal", "infeasible") for result in results) >= 25
+
+
+def test_every_mutation_still_finds_its_text():
+    for file, text, _, _ in mutations.MUTATIONS.values():
+        assert (mutations.ROOT / "pyomo_ksub" / file).read_text().count(text) == 1, (file, text)

@@ -11,12 +11,11 @@ from scipy import sparse
 
 import pyomo_ksub as ks
 from benchmarks import models
-from pyomo_ksub.methods.search import driver
-from pyomo_ksub.methods.search.joint import plan, root
+from pyomo_ksub.methods.search.joint import root
 from pyomo_ksub.methods.search.joint.decomposition import Decomposition
 
 from .. import awkward, formulas
-from ..rival import presolved, search_against
+from ..rival import finished, presolved, search_against
 from ..support import Function, budgeted, correlated_readings, each_of, small_entropy
 
 FAMILIES = [formulas.entropy, formulas.coverage, formulas.facility_location, formulas.gaussian_entropy]
@@ -47,7 +46,7 @@ def test_rows_from_blocks_solved_apart_hold_for_every_feasible_selection(family,
     run = presolved(build(three(family, 0, n, k), budget))
     linear, columns = run.problem.linear, len(run.problem.is_x)
     apart = Decomposition(run, root.plan_for(run, sparse.csr_array((0, columns)), np.empty(0), np.zeros(columns)))
-    apart.add_rows()
+    finished(apart.add_rows())
     selections = [
         np.array([element * k + kind for element, kind in enumerate(kinds) if kind < k], dtype=int)
         for kinds in product(range(k + 1), repeat=n)
@@ -71,11 +70,10 @@ def medium_model(build=models.worst_of_three):
     return build([ks.oracles.Entropy(correlated_readings(seed, 60, 20, 2, noise=1.0)) for seed in range(3)], 3)
 
 
-def test_threads_executors_and_a_short_stack_give_the_same_optimum(monkeypatch):
+def test_threads_executors_and_a_short_stack_give_the_same_optimum(tune):
     expected = ks.solve(medium_model(), threads=1)
     assert expected.nodes > 200 and expected.method == "search"
-    monkeypatch.setattr(driver, "_ALONE_FOR", 0)
-    monkeypatch.setattr(plan, "_STACK_CELLS", 1)
+    tune(alone_for=0, stack_cells=1)
     with ThreadPoolExecutor(2) as executor:
         for way in ({"threads": 3}, {"executor": executor}):
             result = ks.solve(medium_model(), **way)

@@ -11,7 +11,6 @@ import pyomo_ksub as ks
 from benchmarks import models
 from pyomo_ksub.core.problem import Problem
 from pyomo_ksub.methods import search
-from pyomo_ksub.methods.cutting import master
 from pyomo_ksub.methods.cutting.networks import Network, find_networks
 
 from .. import formulas
@@ -38,16 +37,15 @@ def test_cuts_hold_at_every_selection_in_their_box(family):
 
 @each(WITH_CUTS)
 @each_of([models.plain, models.zones, models.worst_of_three], "build")
-def test_the_cut_methods_reach_the_optimum_from_a_poor_start(way, build, monkeypatch):
-    monkeypatch.setattr(master, "_FEWEST_PAIRS", 0)
-    monkeypatch.setattr(search, "find_solution", lambda *arguments: None)
+def test_the_cut_methods_reach_the_optimum_from_a_poor_start(way, build, tune):
+    tune(kernel_cuts_from=0, scouting=(0, 0.0))
     m = build([small_entropy(seed, 8, 1) for seed in range(3)], 4)
     result = ks.solve(m, **way)
     assert (result.status, result.objective) == ("optimal", pytest.approx(ks.solve(m, method="exhaustive").objective))
 
 
-def test_the_published_method_stays_alone(monkeypatch):
-    monkeypatch.setattr(master, "_FEWEST_PAIRS", 0)
+def test_the_published_method_stays_alone(monkeypatch, tune):
+    tune(kernel_cuts_from=0)
     monkeypatch.setattr(search, "new_cutter", None)
     assert ks.solve(models.plain([small_entropy(n=5)], 1), solver="scip", strengthen=False).status == "optimal"
 
@@ -74,12 +72,11 @@ def test_network_cuts_hold_for_every_connected_design_and_cut_fractional_ones():
 
 
 @each([{"solver": "scip"}, {"solver": "highs"}, {}])
-def test_a_wired_model_equals_the_search(way, monkeypatch):
+def test_a_wired_model_equals_the_search(way, monkeypatch, tune):
     m = models.wired([small_entropy(n=9, k=1)], 4)
     best = ks.solve(m, method="search").objective
     monkeypatch.setattr(Problem, "has_own_structure", True)
-    monkeypatch.setattr(master, "_FEWEST_PAIRS", 0)
-    monkeypatch.setattr(search, "find_solution", lambda *arguments: None)
+    tune(kernel_cuts_from=0, scouting=(0, 0.0))
     result = ks.solve(m, **way)
     assert (result.status, result.objective) == ("optimal", pytest.approx(best))
 

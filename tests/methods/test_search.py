@@ -2,7 +2,6 @@
 
 import itertools
 import math
-import time
 
 import numpy as np
 import pyomo.environ as pyo
@@ -10,14 +9,13 @@ import pytest
 from scipy import sparse
 
 import pyomo_ksub as ks
-from pyomo_ksub.core.selection import as_selection
-from pyomo_ksub.methods import auto
-from pyomo_ksub.methods.search import driver, explorer, frontier
+from pyomo_ksub.core.single_block import as_single_block
+from pyomo_ksub.methods.engine.tuning import Share
 from pyomo_ksub.methods.search.single import explorer as single_explorer
 from pyomo_ksub.methods.search.single import root
 
 from .. import cross_check, formulas
-from ..rival import presolved, search_against
+from ..rival import finished, presolved, search_against
 from ..support import Function, as_sets, budgeted, correlated_readings, endless_model
 
 
@@ -51,9 +49,9 @@ def test_it_survives_the_prices_and_propagation_of_any_rows(first):
 
 
 @pytest.mark.parametrize("family", [formulas.entropy, formulas.coverage], ids=["entropy", "coverage"])
-def test_it_survives_shrinking_the_kernel_to_the_candidates_left(family, monkeypatch):
+def test_it_survives_shrinking_the_kernel_to_the_candidates_left(family, monkeypatch, tune):
     shrunk, shrink = [], root.SingleSearch._shrink
-    monkeypatch.setattr(root, "_WORTH_SHRINKING", 1)
+    tune(shrink_from=1)
     monkeypatch.setattr(root.SingleSearch, "_shrink", lambda self, node: shrunk.append(1) or shrink(self, node))
     for seed in range(12):
         oracle, _ = family(np.random.default_rng(seed), 20, 1)
@@ -67,7 +65,7 @@ def test_an_optimum_one_grain_above_the_incumbent_survives():
         generator = np.random.default_rng(seed)
         oracle = ks.oracles.Coverage(generator.random((30, 12)) < 0.2, 3 * generator.integers(1, 3, 30))
         best = best_within(oracle, 12, 1, 5)
-        assert presolved(m := budgeted(oracle, 5)).gap.grain == 3
+        assert presolved(m := budgeted(oracle, 5)).gap.granularity == 3
         assert search_against(m, best - 3) == best
 
 
@@ -86,35 +84,26 @@ def medium_model():
     return budgeted(ks.oracles.Entropy(correlated_readings(3, 80, 24, 2, noise=1.0)), 3)
 
 
-def test_threads_short_slices_and_a_full_frontier_give_the_same_optimum(monkeypatch):
+def test_threads_short_slices_and_a_full_frontier_give_the_same_optimum(tune):
     expected = ks.solve(medium_model(), threads=1)
     assert expected.nodes > 200
-    for module, name, value in [
-        (driver, "_ALONE_FOR", 0),
-        (frontier, "_WIDE_AFTER", 0),
-        (frontier, "_MOST_BYTES", 9000),
-    ]:
-        monkeypatch.setattr(module, name, value)
-        monkeypatch.setattr(driver, "_LOCAL_SLICE", 0.001)
+    for change in ({"alone_for": 0, "task_work": 0.0005}, {"best_bound_after": 0}, {"frontier_bytes": 9000}):
+        tune(**change)
         result = ks.solve(medium_model(), threads=3)
         assert (result.status, result.objective) == ("optimal", pytest.approx(expected.objective))
 
 
-def test_slices_shorter_than_a_step_still_make_progress(monkeypatch):
+def test_slices_shorter_than_a_step_still_make_progress(tune):
     expected = ks.solve(medium_model()).objective
-    monkeypatch.setattr(driver, "_LOCAL_SLICE", 0)
-    monkeypatch.setattr(explorer, "_MOST_STEPS", 1)
+    tune(task_work=1e-9)
     result = ks.solve(medium_model(), threads=1, time_limit=60)
     assert (result.status, result.objective) == ("optimal", pytest.approx(expected))
 
 
 def test_the_bound_keeps_falling_and_stays_valid():
-    for seconds in (2, 8, 32):  # a slow machine, or a kernel still to compile, needs longer
-        result = ks.solve(endless_model(), time_limit=seconds)
-        bounds = [state.bound for state in result.history]
-        if len(set(bounds)) > 3:
-            break
-    assert result.status == "time_limit"
+    result = ks.solve(endless_model(), work_limit=2)
+    bounds = [state.bound for state in result.history]
+    assert result.status == "feasible"
     assert bounds == sorted(bounds, reverse=True) and len(set(bounds)) > 3
     assert result.objective < result.bound
 
@@ -134,10 +123,10 @@ def test_a_python_oracle_is_called_rarely_and_hardly_twice():
     assert len(seen) < 0.1 * math.comb(12, 3) * math.comb(9, 3)
 
 
-def test_auto_turns_to_the_compact_model_for_long_selections(monkeypatch):
+def test_auto_turns_to_the_compact_model_for_long_selections(tune):
     covers = np.random.default_rng(0).random((300, 120)) < 0.02
     expected = ks.solve(budgeted(ks.oracles.Coverage(covers), 30), method="search")
-    monkeypatch.setattr(auto, "_solve_by_search", lambda run: run.clock.wait_for(lambda: time.sleep(2)))
+    tune(without={"root"}, cuts=Share())
     result = ks.solve(budgeted(ks.oracles.Coverage(covers), 30))
     assert (result.method, result.status, result.objective) == ("branch_and_cut", "optimal", expected.objective)
 
@@ -158,12 +147,10 @@ def test_greedy_is_not_fooled_by_a_knapsack():
     assert tuple(m.f.selection().values()) == as_sets([1, 2, 3], 1)
 
 
-def test_packed_subtrees_give_the_same_optimum(monkeypatch):
+def test_packed_subtrees_give_the_same_optimum(monkeypatch, tune):
     expected, unpacked, unpack = ks.solve(medium_model(), threads=1), [], single_explorer.PackedPicks.unpacked
-    monkeypatch.setattr(single_explorer, "_WORTH_PACKING", 1)
+    tune(pack_from=1, task_work=0.0005, alone_for=0)
     monkeypatch.setattr(single_explorer.PackedPicks, "unpacked", lambda *given: unpacked.append(1) or unpack(*given))
-    monkeypatch.setattr(driver, "_LOCAL_SLICE", 0.001)
-    monkeypatch.setattr(driver, "_ALONE_FOR", 0)
     assert search_against(medium_model(), expected.objective - 1e-7) == pytest.approx(expected.objective, abs=1e-9)
     assert unpacked
 
@@ -181,12 +168,12 @@ def test_pairs_that_overlap_with_nothing_are_not_branched_on_first():
 
 
 def test_a_price_that_keeps_all_of_a_budgets_pairs_out_of_the_relaxation_comes_down():
-    def root_bound(price):
+    def root_bound(multiplier):
         run = presolved(budgeted(ks.oracles.Entropy(correlated_readings(0, 60, 20, 2)), 3))
-        search = root.SingleSearch(run, as_selection(run))
-        node = search._first_node()
-        search.explorer.worker.tree.pull[0, 1] = price
-        search._tighten(node, 30)
+        search = root.SingleSearch(run, as_single_block(run))
+        node = finished(search.first_node())
+        search.explorer.state.tree.dual[0, 1] = multiplier
+        finished(search.tighten(node, 30))
         return run.bound
 
     assert root_bound(5.0) == pytest.approx(root_bound(0.0), abs=0.01)  # left stuck, it is 0.6 higher

@@ -8,7 +8,7 @@ import pytest
 from numba import TypingError
 
 import pyomo_ksub as ks
-from pyomo_ksub.core.run import Clock, OutOfTime
+from pyomo_ksub.core.clock import Clock, OutOfTime
 from pyomo_ksub.native import Kernel, Struct, compiled
 from pyomo_ksub.native.compiler import bind
 

@@ -51,7 +51,7 @@ def fragile(pairs, worth, raises):
 @pytest.mark.parametrize("raises, message", [(1, "boom"), (0, r"nan at the pairs \[0, 3\]")])
 @pytest.mark.parametrize("in_sum", [False, True])
 def test_a_failure_inside_the_search_is_an_oracle_error(raises, message, in_sum, monkeypatch):
-    monkeypatch.setattr("pyomo_ksub.methods.search.Greedy.start", lambda self: None)
+    monkeypatch.setattr("pyomo_ksub.methods.greedy.Greedy.start", lambda self: iter(()))
     oracle = of(fragile, raises)
     with pytest.raises(ks.OracleError, match=message):
         ks.solve(budgeted(2 * oracle if in_sum else oracle, 2), method="search")

@@ -8,6 +8,7 @@ from concurrent.futures import Future, ProcessPoolExecutor, ThreadPoolExecutor
 import pytest
 
 import pyomo_ksub as ks
+from pyomo_ksub.core.clock import patiently
 from pyomo_ksub.methods.search import driver
 from pyomo_ksub.methods.search.frontier import Slice
 from pyomo_ksub.parallel.parcel import Parcel
@@ -29,8 +30,8 @@ def client():
 
 
 @pytest.fixture(autouse=True)
-def share_at_once(monkeypatch):
-    monkeypatch.setattr(driver, "_ALONE_FOR", 0)
+def share_at_once(tune):
+    tune(alone_for=0)
 
 
 def hard_model():
@@ -108,14 +109,14 @@ def test_stopping_leaves_no_task_running(client, status):
 
 def test_a_killed_worker_changes_nothing(client, monkeypatch):
     expected, deliveries = ks.solve(hard_model()), itertools.count()
-    victim, learn = next(iter(client.run(os.getpid).values())), driver.Search._learn
+    victim, learn = next(iter(client.run(os.getpid).values())), driver.Tree.merge
 
-    def learn_and_kill(self, findings, bound):
-        if findings.nodes and next(deliveries) == 3:
+    def learn_and_kill(self, task, answer):
+        if answer.details.nodes and next(deliveries) == 3:
             os.kill(victim, 9)
-        learn(self, findings, bound)
+        learn(self, task, answer)
 
-    monkeypatch.setattr(driver.Search, "_learn", learn_and_kill)
+    monkeypatch.setattr(driver.Tree, "merge", learn_and_kill)
     result = ks.solve(hard_model(), executor=client)
     assert next(deliveries) > 4
     assert (result.status, result.objective) == ("optimal", pytest.approx(expected.objective))
@@ -133,7 +134,8 @@ def test_a_subtree_that_kills_every_worker_keeps_its_bound(client, monkeypatch):
 
     home, f = os.getpid(), Lethal(0, 7, 1)
     monkeypatch.setattr(
-        "pyomo_ksub.methods.heuristics.lazy_greedy.Greedy._complete", lambda self, chosen, *a, **k: chosen
+        "pyomo_ksub.methods.heuristics.lazy_greedy.Greedy._complete",
+        lambda self, chosen, *a, **k: patiently(lambda: chosen),
     )
     monkeypatch.setattr("pyomo_ksub.methods.search.frontier.MOST_ATTEMPTS", 1)
     monkeypatch.setattr("pyomo_ksub.methods.search.frontier._SHORTEST_SHARE", 20)
@@ -146,7 +148,7 @@ def test_a_subtree_that_kills_every_worker_keeps_its_bound(client, monkeypatch):
 def test_subtrees_that_an_executor_keeps_dropping_keep_their_bound():
     class Lossy(ThreadPoolExecutor):
         def submit(self, function, task, *shared):
-            if isinstance(task, Slice) and any(subtree.depth == 1 for subtree in task.subtrees):
+            if isinstance(part := getattr(task, "task", None), Slice) and any(one.depth == 1 for one in part.subtrees):
                 (lost := Future()).set_exception(ConnectionError())
                 return lost
             return super().submit(function, task, *shared)

@@ -4,25 +4,27 @@ import subprocess
 import sys
 
 SCRIPT = """
-import atexit, threading, time
+import atexit, threading, time, types
 atexit.register(lambda: print([thread.name for thread in threading.enumerate()]))
+from scipy import sparse
+from pyomo_ksub.core.clock import Clock, OutOfTime
 from pyomo_ksub.solvers.base import Solver
 from pyomo_ksub.solvers.courier import Courier
 
 class SlowToStop(Solver):
     name = "slow"
 
+    def __init__(self, *arguments):
+        self.work = 0.0
+
     def solve(self, *arguments):
         time.sleep(1.5)
 
-def give_up():
-    raise TimeoutError
-
 courier = Courier(SlowToStop)
-courier.open(None, None, lambda: None)
+courier.open(types.SimpleNamespace(matrix=sparse.eye_array(1)), None, Clock(None))
 try:
-    courier.solve(None, 0.0, 1.0, None, give_up)
-except TimeoutError:
+    courier.solve_at_once(Clock(0.1))
+except OutOfTime:
     courier.close()
 print(threading.active_count())
 """

@@ -41,8 +41,8 @@ class Formulation:
             compact = compact_model_of(block) if is_wanted else None
             self.has_compact.append(compact is not None and self._add_compact(block, compact))
 
-    def worth(self, scaled_objective: float) -> float:
-        return self._constant + self.columns.worth(scaled_objective)
+    def objective_at(self, scaled_objective: float) -> float:
+        return self._constant + self.columns.objective_at(scaled_objective)
 
     def scaled(self, values: Floats) -> Floats:
         return self.columns.scaled(np.minimum(values, self._units.upper))

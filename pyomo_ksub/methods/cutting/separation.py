@@ -139,8 +139,8 @@ class Separator:
                 return [self._exclusion(point, run.problem.is_x)]
             self._times_cut[key] += 1
             return [self._cut_row(*part, point) for part in violated]
-        claimed = formulation.worth(float(formulation.model.objective[: len(values)] @ values))
-        if run.solution is not None and claimed <= run.best + 0.6 * run.gap.allowed(run.best):
+        claimed = formulation.objective_at(float(formulation.model.objective[: len(values)] @ values))
+        if run.solution is not None and claimed <= run.best + 0.6 * run.mip_gap.allowed(run.best):
             return []
         return [self._settle(point) if adding else self._exclusion(point, run.problem.is_x)]
 
@@ -180,6 +180,7 @@ class Separator:
 
     def at_fractional(self, values: Floats) -> list[Row]:
         rows, units = [row for network in self.networks for row in network.cuts(values)], self._run.units
+        self._run.clock.count(1e-3 + sum(2e-4 * len(network.demands) for network in self.networks))
         if self._cutter is not None:
             found = [self._formulation.row_of(self._run.problem.blocks[b], cut) for b, cut in self._cutter.near(values)]
             rows += [row for row in found if row.values @ values[row.columns] > row.upper + _FRACTIONAL_VIOLATION]

@@ -4,18 +4,19 @@ While a row is unmet, such as a floor on f, picks go by how much of the shortfal
 rule for submodular cover). After that they go by the objective. Own variables follow by bound propagation.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from contextlib import suppress
 
 import numpy as np
 
 from ...basics.arrays import Flags, Floats, Ints
+from ...core.clock import Steps
 from ...core.linear import Entries, least_activity
 from ...core.run import Run
 from ...errors import SolverError
 from ...solvers.completion import Completion
+from ...solvers.plain import HEURISTIC_NODES
 
-_COMPLETION_NODES = 200
 _PROPAGATION_ROUNDS = 3
 _MOST_REFUSALS = 50  # of picks that propagation rules out, in a row
 
@@ -23,7 +24,7 @@ _MOST_REFUSALS = 50  # of picks that propagation rules out, in a row
 class GeneralGreedy:
     def __init__(self, run: Run) -> None:
         self._run, self._problem, self._entries = run, run.problem, run.rows.entries
-        self._completion = Completion(run.problem, run.rows, run.clock, _COMPLETION_NODES)
+        self._completion = Completion(run.problem, run.rows, run.clock, HEURISTIC_NODES)
         self._limit = run.rows.side + run.rows.floor + 1e-12 * np.abs(run.rows.side)
         self._lower, self._upper = run.problem.linear.lower.copy(), run.problem.linear.upper.copy()
         self._matrix, self._one_type = self._entries.as_matrix(), run.problem.one_type_rows
@@ -31,8 +32,7 @@ class GeneralGreedy:
         self._path: list[Floats] = []  # x after each pick
         self._first_shortfall: Floats | None = None
 
-    def steps(self) -> Iterator[None]:
-        """Yields after each pick."""
+    def steps(self) -> Steps[None]:
         if not self._propagate(self._lower, self._upper):
             return
         self._offer(start := np.where(self._problem.is_x, self._lower, 0.0))
@@ -41,7 +41,7 @@ class GeneralGreedy:
         self._path, refusals = [start], 0
         while refusals < _MOST_REFUSALS and (column := self._best_pick()) is not None:
             refusals = 0 if self._take(column) else refusals + 1
-            yield
+            yield 5e-4 + 2e-7 * len(self._entries.row)
         self._offer_longest_prefix()
 
     def _offer(self, x: Floats) -> bool:
@@ -64,9 +64,6 @@ class GeneralGreedy:
     def _propagate(self, lower: Floats, upper: Floats) -> bool:
         """Narrows the integer columns' bounds in place. False if a row can no longer hold."""
         entries, integer = self._entries, self._problem.linear.integer
-        upper[
-            self._one_type.T @ (self._one_type @ lower.clip(0, 1)) > lower.clip(0, 1) * self._one_type.sum(axis=0)
-        ] = 0
         for _ in range(_PROPAGATION_ROUNDS):
             least, rest = least_activity(entries, lower, upper)
             if (least > self._limit).any() or (lower > upper).any():

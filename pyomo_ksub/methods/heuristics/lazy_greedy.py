@@ -6,26 +6,26 @@ from dataclasses import replace
 import numpy as np
 
 from ...basics.arrays import Flags, Floats, Ints
+from ...core.clock import Steps
 from ...core.run import Run
-from ...core.selection import Selection
+from ...core.single_block import SingleBlockModel
 from ...errors import SolverError
 from ...function import cuts
-from ...solvers.plain import solve_linear
+from ...solvers.plain import HEURISTIC_NODES, solve_linear
 
-_HELPER_SECONDS = 5.0
-_REPORT_EVERY = 0.05  # seconds
+_REPORT_GROWTH = 1.5  # in picks, between two offers of an unfinished selection
 _MOST_MOVES = 2000
 _MOST_MOVE_WORK = 2e7  # moves times pairs, so that local search stays a small share on large ground sets
 
 
 class Greedy:
-    def __init__(self, run: Run, model: Selection) -> None:
+    def __init__(self, run: Run, model: SingleBlockModel) -> None:
         self.run, self.model, self.evaluator = run, model, run.evaluators[0]
         self._on_x = model.value_weight == 0
         packing = np.flatnonzero(model.is_packing)
         self._cost = model.rows[packing].T @ (1 / np.maximum(model.limit[packing], 1e-9))
 
-    def start(self) -> None:
+    def start(self) -> Steps[None]:
         """Report a first bound, and a greedy solution if there is one."""
         model, first = self.model, self.evaluator.first_gains
         self.run.prove(model.constant + model.quick_bound(model.weight * first + model.linear))
@@ -33,12 +33,11 @@ class Greedy:
         if chosen is None:
             return
         self._offer(chosen)
-        self._offer(self._complete(chosen, first.copy(), per_cost=False, report=True))
+        self._offer((yield from self._complete(chosen, first.copy(), per_cost=False, report=True)))
         if (model.is_packing & ~model.is_budget).any():
-            self._offer(self._complete(chosen, first.copy(), per_cost=True, report=True))
-        self.run.has_had_greedy = True
+            self._offer((yield from self._complete(chosen, first.copy(), per_cost=True, report=True)))
 
-    def improve(self) -> None:
+    def improve(self) -> Steps[None]:
         """Take one pick out and complete greedily without it, until that helps no more."""
         model, run = self.model, self.run
         moves, failures = int(min(_MOST_MOVES, _MOST_MOVE_WORK / (1 + len(model.linear)))), 0
@@ -52,7 +51,7 @@ class Greedy:
             before, out = run.best, movable[move % len(movable)]
             ceiling = self.evaluator.first_gains.copy()
             ceiling[out] = -np.inf
-            self._offer(self._complete(chosen[chosen != out], ceiling, per_cost=False, report=False))
+            self._offer((yield from self._complete(chosen[chosen != out], ceiling, per_cost=False, report=False)))
             failures = 0 if run.best > before + run.gap.absolute else failures + 1
 
     def _feasible_start(self) -> Ints | None:
@@ -69,8 +68,8 @@ class Greedy:
             row_upper=np.where(on_x, linear.row_upper, np.inf),
         ).with_rows(one_type, np.ones(one_type.shape[0]))
         values = None
-        with self.run.clock.turn(_HELPER_SECONDS), suppress(SolverError):
-            values = solve_linear(helper, self.run.clock)
+        with suppress(SolverError):
+            values = solve_linear(helper, self.run.clock, most_nodes=HEURISTIC_NODES)
         return None if values is None else self.run.problem.blocks[0].chosen(values)
 
     def _growth(self, chosen: Ints) -> float:
@@ -91,9 +90,9 @@ class Greedy:
             fits &= np.isin(np.arange(len(fits)), model.entries(row)[0])
         return fits
 
-    def _complete(self, chosen: Ints, ceiling: Floats, per_cost: bool, report: bool) -> Ints:
+    def _complete(self, chosen: Ints, ceiling: Floats, per_cost: bool, report: bool) -> Steps[Ints]:
         """Add picks while they pay or a row needs them. `ceiling` holds upper bounds on the gains."""
-        model, clock, next_report = self.model, self.run.clock, 0.0
+        model, next_report = self.model, 0.0
         while True:
             slack = model.slack(chosen, 0.0 if self._on_x.all() else self._growth(chosen))
             fits = self._fitting(chosen, slack) & (ceiling > -np.inf)
@@ -107,9 +106,10 @@ class Greedy:
             if pick is None:
                 return chosen
             chosen = np.append(chosen, pick)
-            if report and clock.elapsed >= next_report:  # so that a stop in between has something to show
+            if report and len(chosen) >= next_report:  # so that a stop in between has something to show
                 self._offer(chosen)
-                next_report = clock.elapsed + _REPORT_EVERY * self.evaluator.batched
+                next_report = _REPORT_GROWTH * (len(chosen) + 1) * self.evaluator.batched
+            yield 1e-4 + 3e-8 * (len(ceiling) + model.rows.nnz)
 
     def _best(
         self, chosen: Ints, fits: Flags, ceiling: Floats, slope: Floats | float, shift: Floats | float, floor: float

@@ -8,19 +8,18 @@ from ...basics.arrays import Floats
 from ...basics.notes import warn
 from ...core.run import Run
 from ...solvers.completion import Completion
-
-_SECONDS = 5.0  # for the best values of the user's own variables
+from ...solvers.plain import HEURISTIC_NODES
 
 
 def start_from(run: Run, given: Sequence[Floats]) -> None:
     """`given` holds each block's x, with NaN where a variable has no value."""
     if all(np.isnan(x).all() for x in given):
         return
-    if not _offer(run, [np.nan_to_num(x) for x in given]):
+    if not offer_if_feasible(run, [np.nan_to_num(x) for x in given]):
         warn("the warm start was ignored: the variables' values are infeasible")
 
 
-def _offer(run: Run, given: list[Floats]) -> bool:
+def offer_if_feasible(run: Run, given: list[Floats]) -> bool:
     blocks, linear = run.problem.blocks, run.problem.linear
     if any((np.minimum(np.abs(x), np.abs(x - 1)) > 1e-6).any() for x in given):
         return False
@@ -33,8 +32,7 @@ def _offer(run: Run, given: list[Floats]) -> bool:
     values = np.clip(values, linear.lower, linear.upper) * run.problem.is_x
     if (run.problem.one_type_rows @ values > 1).any():
         return False
-    with run.clock.turn(_SECONDS):
-        point = run.point([block.chosen(values) for block in blocks])
-        if (completed := Completion(run.problem, run.rows, run.clock).best(point)) is not None:
-            run.offer(completed)
-    return run.solution is not None
+    point = run.point([block.chosen(values) for block in blocks])
+    if (completed := Completion(run.problem, run.rows, run.clock, 10 * HEURISTIC_NODES).best(point)) is not None:
+        run.offer(completed)
+    return completed is not None and run.solution is not None

@@ -1,66 +1,72 @@
 """Compiled branch and bound.
 
-`single` takes one block and no other variable, and `joint` takes any model. Both run under `driver`: the root first,
-then the `frontier` of open subtrees, which threads or remote workers take in slices, each with an `explorer`.
+`single` takes one block and no other variable, and `joint` takes any model. In both, a root is tightened first. Then
+workers take slices of the `frontier` of open subtrees, each with an `explorer`.
 """
 
-from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import replace
 from typing import Any
 
+from ...core.clock import Steps
 from ...core.run import Run
-from ...core.selection import as_selection
+from ...core.single_block import as_single_block
 from ...errors import TooLarge
-from ..heuristics.general_greedy import GeneralGreedy
-from ..heuristics.lazy_greedy import Greedy
+from ..engine.scheduler import Scheduler
+from ..engine.strategy import Routine, Strategy
 
 
-def _searches() -> tuple[Any, Any]:
-    from .joint.root import JointSearch
-    from .single.root import SingleSearch
+def _imported() -> Any:
+    """numba is slow to import, and Ctrl-C in the middle of that would leave it broken."""
+    from . import kinds
 
-    return SingleSearch, JointSearch
+    return kinds
 
 
-def bound_at_root(run: Run) -> None:
+class Searching:
+    """The strategies of one search. Its heuristics join once its code is loaded."""
+
+    def __init__(self, run: Run, may_decline: bool = False, jointly: bool = False) -> None:
+        self._run, self._may_decline, self._is_single = run, may_decline, run.problem.is_one_block and not jointly
+        self.is_too_large = False
+        self.strategies: list[Strategy] = [Routine(run, "root", self._root)]
+
+    def _root(self) -> Steps[None]:
+        run, root, kinds = self._run, self.strategies[0], self._run.clock.wait_for(_imported)
+        search = kinds.SingleSearch(run, as_single_block(run)) if self._is_single else kinds.JointSearch(run)
+        tree = kinds.Tree(run)
+        root.successors = [tree, *search.heuristics()]
+        try:
+            node = yield from search.root()
+        except TooLarge:
+            if not self._may_decline:
+                raise
+            self.is_too_large = True
+            return
+        tree.open(search, search.explorer.plan, [] if node is None else [node], search.discarded)
+        is_quick = self._is_single and search.explorer.is_compiled and not search.explorer.has_costly_gains
+        if is_quick and kinds.NAME not in tree.tuning.without and not run.is_subproblem:
+            tree.timed_work = kinds.CutoffPasses(tree).take_turn
+
+
+def bound_at_root(run: Run) -> Steps[None]:
     """For one block: what its kernel's relaxation proves before any branching."""
     if "kernel" in run.problem.blocks[0].function.fast_paths and not run.is_closed:
         with suppress(TooLarge):
-            run.clock.wait_for(_searches)[0](run, as_selection(run)).solve_root()
+            yield from run.clock.wait_for(_imported).SingleSearch(run, as_single_block(run)).bound_root()
 
 
 def new_cutter(run: Run, ignores_own_columns: bool) -> Any:
-    def load() -> Any:
-        from .joint.cutter import Cutter
-
-        return Cutter
-
-    return run.clock.wait_for(load)(run, ignores_own_columns)
+    return run.clock.wait_for(_imported).Cutter(run, ignores_own_columns)
 
 
-def find_solution(run: Run, nodes: int, seconds: float) -> None:
-    """Search for a while, and keep nothing but the best solution."""
-    own = Run(run.problem, replace(run.settings, threads=1), run.clock)
-    own.evaluators, own.solution, own.has_had_greedy = run.evaluators, run.solution, run.has_had_greedy
-    try:
-        with suppress(TooLarge):
-            solve(own, own.budget(nodes, seconds))
-    finally:
-        if own.solution is not None:
-            run.offer(own.solution)
-
-
-def solve(run: Run, has_enough: Callable[[], bool] = lambda: False) -> None:
-    """Until the proof, or until `has_enough` says so."""
-    model = as_selection(run) if run.problem.is_one_block else None
-    if model is not None and not run.has_had_greedy:
-        Greedy(run, model).start()
-    elif not run.has_had_greedy:
-        deque(GeneralGreedy(run).steps(), 0)
-        run.has_had_greedy = True
-    if not run.is_closed:
-        # numba is slow to import, and Ctrl-C in the middle of that would leave it broken.
-        single, joint = run.clock.wait_for(_searches)
-        (joint(run, has_enough) if model is None else single(run, model, has_enough)).solve()
+def for_solution(run: Run, has_enough: Callable[[Run], bool], keeps_bound: bool) -> Steps[None]:
+    """Search for a while on one thread."""
+    (inner := run.subproblem(run.problem, threads=1)).solution = run.solution
+    for step in Scheduler(inner, Searching(inner).strategies).steps(lambda: has_enough(inner)):
+        if inner.solution is not None:
+            run.offer(inner.solution)
+        if keeps_bound:
+            run.nodes = inner.nodes
+            run.prove(inner.bound)
+        yield step

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...core.tolerances import GRAIN_MARGIN, Gap
+from ...core.tolerances import GRANULARITY_MARGIN, Gap
 from ...native import Struct, compiled
 
 
@@ -11,27 +11,29 @@ class Best(Struct):
     absolute_gap: float
     step: float  # no solution lies less than this above another
     origin: float
-    worth: float = -np.inf
+    objective: float = -np.inf
     cutoff: float = -np.inf
     discarded: float = -np.inf  # the highest bound of anything pruned
 
 
 def new_best(gap: Gap) -> Best:
-    # A tiny gap saves no time, so it is not used up, and the bound then prints as the objective does.
+    # A tiny gap saves no time, so it is not used up, and the bound then matrix as the objective does.
     relative = gap.relative / (100 if gap.relative <= 1e-6 else 1)
     return Best(
         relative_gap=relative,
         absolute_gap=gap.precision / 100 + gap.rounding,
-        step=(1 - 2 * GRAIN_MARGIN) * gap.grain,
+        step=(1 - 2 * GRANULARITY_MARGIN) * gap.granularity,
         origin=gap.origin,
     )
 
 
 @compiled
-def set_best(best: Best, worth: float) -> None:
-    best.worth = best.cutoff = worth
-    if worth > -np.inf:
-        best.cutoff += max(best.absolute_gap, best.step, best.relative_gap * min(abs(worth), abs(worth - best.origin)))
+def set_best(best: Best, objective: float) -> None:
+    best.objective = best.cutoff = objective
+    if objective > -np.inf:
+        best.cutoff += max(
+            best.absolute_gap, best.step, best.relative_gap * min(abs(objective), abs(objective - best.origin))
+        )
 
 
 @compiled

@@ -1,115 +1,117 @@
-"""Running a search from its root to its proof, alone or on many workers."""
+"""A branch and bound as two strategies: its root on the calling thread, and then its tree on all workers."""
 
 import logging
 import math
 from collections.abc import Callable
 from typing import Any
 
-from ...basics.machine import usable_cores
-from ...core.run import Run
-from ...parallel.pool import Pool, thread_pool
-from .explorer import Explorer, Findings, Subtree
-from .frontier import Frontier
+from ...core.clock import Steps
+from ...core.run import OWN, Run
+from ..engine.strategy import Answer, Strategy
+from ..engine.tuning import current
+from .explorer import Explorer, Subtree
+from .frontier import Frontier, Slice
 
 _log = logging.getLogger(__name__)
 
-_LOCAL_SLICE = 0.05
-_REMOTE_SLICE = 0.25
-_ALONE_FOR = 0.01  # most searches end before a second thread could help
-
-
-class Enough(Exception):
-    pass
+_BEST_BOUND_EVERY = 5
+_GAINS_PER_KERNEL = 200  # for each pair: what building one costs
+_ROOT_STEP = 0.005  # of work between two reports
+_CLIENT_WORK = 2e-4  # of one task
 
 
 class Search:
+    """What differs between the two kinds of search."""
+
     explorer: Explorer
 
-    def __init__(self, run: Run, has_enough: Callable[[], bool] = lambda: False) -> None:
-        self.run, self._has_enough = run, has_enough
-        self._threads = run.settings.threads or usable_cores()
-        self._discarded = -math.inf
+    def __init__(self, run: Run) -> None:
+        self.run, self.tuning = run, current()
+        self.discarded = -math.inf
 
-    def solve(self) -> None:
-        try:
-            root = self._root()
-            if root is not None:
-                self._branch(root)
-        except Enough:
-            pass
-
-    def _root(self) -> Subtree | None:
+    def root(self) -> Steps[Subtree | None]:
         """Make `explorer`, and tighten the first node. None if that settles it."""
         raise NotImplementedError
 
-    def _accept(self, solution: Any) -> float:
-        """Confirm a worker's solution with the oracles and offer it. Returns what it is worth."""
+    def heuristics(self) -> list[Strategy]:
+        return []
+
+    def confirm(self, run: Run, solution: Any) -> float:
+        """Check a worker's solution with the oracles and offer it. Returns its objective value."""
         raise NotImplementedError
 
-    def _solution_to_improve(self) -> Any:
-        """In the form that the explorer's `improve` takes. None if that would not pay."""
+    def _new_explorer(self, kind: Callable[..., Any], plan: Any) -> None:
+        self.explorer = plan.explorers[0] = self.run.clock.wait_for(lambda: kind(plan, self.run.evaluators))
+        gains = sum(evaluator.function.size for evaluator in self.run.evaluators) * _GAINS_PER_KERNEL
+        self.run.clock.count(2e-3 + self.explorer.is_compiled * gains * min(self.explorer.gain_work))
 
-    def _new_frontier(self, *arguments: Any) -> Frontier:
-        return Frontier(*arguments)
+    def _work_on(self, root: Subtree, **limits: int) -> Steps[list[Any]]:
+        run, explorer, is_open = self.run, self.explorer, True
+        explorer.set_best(run.best)
+        explorer.enter(root, **limits)
+        while is_open:
+            try:
+                is_open = explorer.proceed(_ROOT_STEP, lambda: not run.clock.remaining)
+            finally:
+                work = self._learn(explorer.report())
+            run.prove(max(explorer.top_bound if "rounds" in limits else root.bound, self.discarded, run.best))
+            yield work
+        return explorer.open_subtrees()
 
-    def _check(self) -> None:
-        if self.run.is_closed or self._has_enough():
-            raise Enough
-        self.run.clock.check()
+    def _learn(self, answer: Answer) -> float:
+        if answer.solution is not None:
+            with self.run.clock.suspended():  # the bound counts on this solution, even if the run refuses it
+                self.discarded = max(self.discarded, self.confirm(self.run, answer.solution))
+        self.run.nodes += answer.details.nodes
+        self.discarded = max(self.discarded, answer.details.discarded)
+        return answer.work
 
-    def _learn(self, findings: Findings, open_bound: float) -> None:
-        run = self.run
-        run.nodes += findings.nodes
-        if findings.solution is not None:
-            with run.clock.suspended():  # the bound below counts on this solution, even if the run refuses it
-                self._discarded = max(self._discarded, self._accept(findings.solution))
-        self._discarded = max(self._discarded, findings.discarded)
-        run.prove(max(open_bound, self._discarded, run.best))
-
-    def _work_alone(self, root: Subtree, most_steps: float, rounds: int) -> list[Any]:
-        def heed() -> bool:
-            self._learn(self.explorer.report(), self.explorer.top_bound if rounds else root.bound)
-            self._check()
-            return False
-
-        self.explorer.raise_best(self.run.best)
-        return self.explorer.explore(root, heed, most_steps, rounds)
-
-    def _tighten(self, root: Subtree, rounds: int) -> Any:
-        left = self._work_alone(root, math.inf, rounds)
-        self._learn(self.explorer.report(), left[0].bound if left else -math.inf)
+    def tighten(self, root: Subtree, rounds: int) -> Steps[Any]:
+        left = yield from self._work_on(root, rounds=rounds)
+        self.run.prove(max(left[0].bound if left else -math.inf, self.discarded, self.run.best))
         return left[0] if left else None
 
-    def _branch(self, root: Subtree) -> None:
-        run = self.run
-        frontier = self._new_frontier([root], type(self.explorer), _LOCAL_SLICE, lambda: run.best, self._learn)
-        frontier.solution, frontier.improvers = self._solution_to_improve, self.explorer.improvers
-        alone = run.pool is None and (self._threads == 1 or not self.explorer.is_compiled)
-        until = math.inf if alone else run.clock.elapsed + _ALONE_FOR * self.explorer.is_compiled
-        while run.clock.elapsed < until and (task := frontier.take()) is not None:
-            try:
-                left = task.work(self.explorer)
-            except BaseException:
-                self._learn(self.explorer.report(), math.inf)
-                raise
-            frontier.deliver(task, (left, self.explorer.report()))
-            self._check()
-        if not frontier:
-            return
-        if run.pool is None:
-            with thread_pool(self._threads) as pool:
-                self._share_out(frontier, pool, [evaluator.function for evaluator in run.evaluators])
-        else:
-            self._share_out(frontier, run.pool, [e.remote.handle for e in run.evaluators if e.remote])
 
-    def _share_out(self, frontier: Frontier, pool: Pool, functions: list[Any]) -> None:
-        def learn(findings: Findings, open_bound: float) -> None:
-            self.run.evaluators[0].calls += findings.oracle_calls
-            self._learn(findings, open_bound)
+class Tree(Strategy):
+    name, is_sequential = "tree", False
 
-        frontier.workers, frontier.learn = lambda: pool.size, learn
-        frontier.longest_slice = _LOCAL_SLICE if pool.in_process else _REMOTE_SLICE
-        pool.drive(frontier, [pool.share(self.explorer.plan), *functions], self._check)
-        if frontier.loss is not None:
+    def __init__(self, run: Run) -> None:
+        super().__init__(run)
+        self.frontier, self.discarded, self._slices = Frontier(self.tuning.frontier_bytes), -math.inf, 0
+        self.goes_best_bound = True
+        self.timed_work: Callable[[float], None] = lambda part: None
+
+    def open(self, search: Search, plan: Any, subtrees: list[Subtree], discarded: float) -> None:
+        self.search, self.shared, self.discarded = search, plan, discarded
+        self.is_local = not search.explorer.is_compiled  # a user's function need not be thread-safe
+        self.frontier.put(subtrees)
+
+    def has_task(self) -> bool:
+        return bool(self.frontier)
+
+    def make_task(self, work: float, workers: int) -> Slice:
+        self._slices += 1
+        is_long = self.goes_best_bound and self.run.work > self.tuning.best_bound_after
+        is_best_bound = is_long and self._slices % _BEST_BOUND_EVERY == 0
+        return self.frontier.take(type(self.search.explorer), self.run.best, work, workers, is_best_bound)
+
+    def accept(self, solution: Any) -> None:
+        self.discarded = max(self.discarded, self.search.confirm(self.run, solution))
+
+    def merge(self, task: Slice, answer: Answer) -> None:
+        run, findings = self.run, answer.details
+        answer.work += _CLIENT_WORK
+        run.nodes += findings.nodes
+        run.evaluators[0].calls += findings.oracle_calls
+        self.discarded = max(self.discarded, findings.discarded)
+        self.frontier.deliver(task, findings.open)
+        run.prove(max(self.frontier.bound, self.discarded, run.best), OWN)
+
+    def lose(self, task: Slice, reason: BaseException) -> None:
+        self.frontier.lose(task, is_failure=bool(self.run.clock.remaining) and not isinstance(reason, TimeoutError))
+        if self.frontier.lost > -math.inf and not self.run.reason:
             self.run.reason = "part of the search was lost with its workers"
-            _log.warning("Part of the search was lost with its workers (%r). Its bound is kept.", frontier.loss)
+            _log.warning("Part of the search was lost with its workers (%r). Its bound is kept.", reason)
+
+    def interject(self, part: float) -> None:
+        self.timed_work(part)

@@ -1,9 +1,9 @@
-"""One thread's hold on a compiled search: it takes a subtree, works on it, and hands back what is open."""
+"""One worker's hold on a compiled search: it takes a subtree, works on it, and hands back what is open."""
 
 import math
 import threading
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field, fields
 from functools import partial
 from typing import Any
@@ -11,14 +11,12 @@ from typing import Any
 import numpy as np
 
 from ...basics.arrays import Ints
-from ...function.declared import Function
-from ...function.evaluator import Evaluator
-from ...native.kernel import link
+from ...function.evaluator import BATCHED_GAIN_WORK, CALL_WORK, Evaluator
+from ...native.kernel import Kernel, link
+from ..engine.strategy import Answer, Worker
+from .limits import MANY, NEEDS_GAINS, PAUSED, SPENT
 
-# Why a compiled `advance` returned.
-FINISHED, PAUSED, WOULD_BRANCH, NEEDS_GAINS, NEEDS_COMPLETION = range(5)
-
-_PACE = 0.003  # seconds in compiled code between looks at the clock
+_PACE = 0.003  # seconds in compiled code between looks at whether to stop. Its results do not depend on these pauses
 _MOST_STEPS = 8192
 
 
@@ -41,68 +39,61 @@ class Subtree:
 
 @dataclass
 class Findings:
-    """What an explorer has learnt since it last reported."""
+    """What an explorer has learnt since it last reported, besides a solution."""
 
-    solution: Any  # a better one, in the form of its kind of search, or None
-    discarded: float
+    discarded: float  # the highest bound of anything pruned
     nodes: int
     oracle_calls: int
-
-
-@dataclass(frozen=True)
-class Improver:
-    """A way to look for better solutions beside the tree."""
-
-    patience: int  # after so many failures in a row, it waits for one more of the tree's tasks between its turns
-    is_sequential: bool  # each turn carries the last one on
-    turn: float = 1.0  # its length, as a share of the longest slice
+    open: list[Subtree] = field(default_factory=list)
 
 
 @dataclass(kw_only=True)
 class Plan:
-    """What all the workers of one search share. Each process builds its own kernels, and each thread an explorer."""
+    """What all the workers of one search share. Each process builds its own kernels, and each worker an explorer."""
 
-    built: dict[Any, Any] = field(default_factory=dict)
+    kernels: dict[int, Kernel | None] = field(default_factory=dict)
+    explorers: dict[Hashable, Any] = field(default_factory=dict)
     lock: Any = field(default_factory=threading.Lock)
 
     def __getstate__(self) -> dict[str, Any]:
         return {item.name: getattr(self, item.name) for item in fields(self) if not item.kw_only}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, built={}, lock=threading.Lock())
+        vars(self).update(state, kernels={}, explorers={}, lock=threading.Lock())
 
 
 class Explorer:
-    worker: Any  # the compiled state
+    state: Any  # compiled
     _advance: Callable[[int], int]
 
-    def __init__(self, plan: Any, evaluators: Sequence[Evaluator]) -> None:
-        self.plan, self.evaluators = plan, evaluators
-        self.is_compiled, self._has_costly_gains = True, False
+    def __init__(self, plan: Any, evaluators: Sequence[Evaluator], reports_calls: bool = False) -> None:
+        self.plan, self.evaluators, self._reports_calls = plan, evaluators, reports_calls
+        self.is_compiled, self.has_costly_gains = True, False
+        self.gain_work: list[float] = []  # by function
         self._states: list[Any] = []
         self._checks: list[Callable[[], None]] = []
         self._pace = 1
         self._reported_calls = self._answers = 0
 
     @classmethod
-    def of_this_thread(cls, plan: Plan, functions: Sequence[Function]) -> "Explorer":
-        thread = threading.get_ident()
-        if thread not in plan.built:
-            plan.built[thread] = cls(plan, [Evaluator(function) for function in functions])
-        return plan.built[thread]
+    def of(cls, plan: Plan, worker: Worker) -> Any:
+        if worker.number not in plan.explorers:
+            plan.explorers[worker.number] = cls(plan, [Evaluator(f) for f in worker.functions], reports_calls=True)
+        return plan.explorers[worker.number]
 
     def _link(self, index: int, pairs: Ints, depth: int) -> Ints:
         """The addresses of a new state of one function's kernel. All zero if it has none."""
-        plan, function = self.plan, self.evaluators[index].function
+        plan, evaluator, function = self.plan, self.evaluators[index], self.evaluators[index].function
         with plan.lock:
-            if (key := ("kernel", index)) not in plan.built:
-                offered = "kernel" in function.fast_paths
-                plan.built[key] = offered and function.guarded(lambda: function.oracle.kernel(pairs, depth))
-        if not (kernel := plan.built[key]):
+            if index not in plan.kernels:
+                plan.kernels[index] = evaluator.kernel(pairs, depth)
+        if (kernel := plan.kernels[index]) is None:
             self.is_compiled = False
+            self.gain_work.append(5 * BATCHED_GAIN_WORK if evaluator.batched else CALL_WORK)
             return np.zeros(6, dtype=np.int64)
+        self.gain_work.append(kernel.work_of_a_gain)
         self._states.append(state := function.guarded(kernel.new_state))
-        self._has_costly_gains |= kernel.costly and not kernel.relax
+        self.has_costly_gains |= kernel.costly and not kernel.relax
         if kernel.check:
             self._checks.append(partial(function.guarded, partial(kernel.check, state)))
         return function.guarded(lambda: link(kernel, state))
@@ -110,71 +101,70 @@ class Explorer:
     @property
     def moves(self) -> int:
         """Grows with the work that survives in the open subtrees: branchings and answered questions."""
-        return self.worker.nodes + self._answers
+        return self.state.limits.nodes + self._answers
+
+    @property
+    def work(self) -> float:
+        """Since the last report."""
+        return self.state.limits.work
 
     @property
     def top_bound(self) -> float:
         """Of the subtree at hand, while it has not branched."""
-        return float(self.worker.tree.bound[self.worker.tree.top])
+        return float(self.state.tree.bound[self.state.tree.top])
 
-    def raise_best(self, best: float) -> None:
-        self.worker.best.worth = max(self.worker.best.worth, best)
+    def set_best(self, best: float) -> None:
+        self.state.best.objective = best
 
-    def explore(
-        self,
-        subtree: Any,
-        should_stop: Callable[[], bool],
-        most_steps: float = math.inf,
-        rounds: int = 0,
-        stepwise: bool = False,
-    ) -> list[Any]:
-        """Search until done, stopped or out of steps. With `rounds`, only tighten the node by that many."""
+    def enter(self, subtree: Any, rounds: int = 0, steps: int = MANY, nodes: int = MANY) -> None:
+        """For this many steps and nodes at most. With `rounds`, only to tighten the node by that many."""
         self._enter(subtree)
-        self.worker.may_branch, self.worker.least_rounds = not rounds, rounds
+        state, limits = self.state, self.state.limits
+        state.may_branch, state.least_rounds, state.hurried = not rounds, rounds, False
+        limits.steps, limits.most_steps, limits.most_nodes = 0, steps, limits.nodes + nodes
+
+    def proceed(self, work: float, should_stop: Callable[[], bool]) -> bool:
+        """Whether there is more to do within what `enter` allowed."""
+        limits = self.state.limits
+        limits.most_work = limits.work + work
         while True:
-            started, count = time.perf_counter(), 1 if stepwise else int(min(self._pace, most_steps))
-            outcome = self._advance(count)
+            started, outcome = time.perf_counter(), self._advance(self._pace)
             for check in self._checks:
                 check()
             if outcome >= NEEDS_GAINS:
-                self._answer(outcome)
                 self._answers += 1
+                outcome = self._answer(outcome)
             elif outcome == PAUSED:
-                quick = time.perf_counter() - started < _PACE
-                self._pace = min(2 * count, _MOST_STEPS) if quick else max(count // 2, 1)
-            else:
-                break
-            most_steps -= self.worker.steps_taken
-            if most_steps <= 0 or should_stop():
-                break
-        return self._open_subtrees()
+                is_quick = time.perf_counter() - started < _PACE
+                self._pace = min(2 * self._pace, _MOST_STEPS) if is_quick else max(self._pace // 2, 1)
+            if outcome != PAUSED:
+                return outcome == SPENT and limits.steps < limits.most_steps and limits.nodes < limits.most_nodes
+            if should_stop():
+                return True
 
-    def report(self) -> Findings:
-        worker, calls = self.worker, sum(evaluator.calls for evaluator in self.evaluators)
-        findings = Findings(self._new_solution(), worker.best.discarded, worker.nodes, calls - self._reported_calls)
-        worker.nodes, self._reported_calls = 0, calls
-        return findings
+    def explore(self, subtree: Any, should_stop: Callable[[], bool], **limits: int) -> list[Any]:
+        self.enter(subtree, **limits)
+        self.proceed(math.inf, should_stop)
+        return self.open_subtrees()
 
-    @property
-    def can_aim(self) -> bool:
-        """Whether nothing that it keeps between subtrees rests on its cutoff, and time can be spared for the bound."""
-        return False
+    def report(self) -> Answer:
+        limits, best = self.state.limits, self.state.best
+        calls = self._reports_calls * sum(evaluator.calls for evaluator in self.evaluators)
+        answer = Answer(
+            limits.work, self._new_solution(), Findings(best.discarded, limits.nodes, calls - self._reported_calls)
+        )
+        limits.most_nodes -= limits.nodes
+        limits.work, limits.nodes, best.discarded, self._reported_calls = 0.0, 0, -math.inf, calls
+        return answer
 
-    @property
-    def improvers(self) -> list[Improver]:
-        return []
-
-    def improve(self, improver: Improver, solution: Any, seconds: float, seed: int) -> None:
-        """Look for a better solution than this one."""
+    def open_subtrees(self) -> list[Any]:
         raise NotImplementedError
 
     def _enter(self, subtree: Any) -> None:
         raise NotImplementedError
 
-    def _answer(self, question: int) -> None:
-        raise NotImplementedError
-
-    def _open_subtrees(self) -> list[Any]:
+    def _answer(self, question: int) -> int:
+        """Returns what the compiled search last said, or PAUSED."""
         raise NotImplementedError
 
     def _new_solution(self) -> Any:

@@ -5,22 +5,22 @@ from ...native import compiled
 
 
 @compiled
-def price_that_sheds(prices: Floats, weights: Floats, count: int, excess: float) -> float:
-    """The lowest listed price by which more than `excess` weight has left: a weighted quickselect."""
+def ratio_test(multipliers: Floats, weights: Floats, count: int, excess: float) -> float:
+    """The lowest listed multiplier by which more than `excess` weight has left: a weighted quickselect."""
     low, high, pivot = 0, count, 0.0
     while low < high:
-        pivot = prices[(low + high) // 2]
+        pivot = multipliers[(low + high) // 2]
         below, weight_below, weight_at = low, 0.0, 0.0
         at, above = low, high
         while at < above:
-            price, weight = prices[at], weights[at]
-            if price > pivot:
+            multiplier, weight = multipliers[at], weights[at]
+            if multiplier > pivot:
                 above -= 1
-                prices[at], weights[at] = prices[above], weights[above]
-                prices[above], weights[above] = price, weight
+                multipliers[at], weights[at] = multipliers[above], weights[above]
+                multipliers[above], weights[above] = multiplier, weight
                 continue
-            if price < pivot:
-                prices[below], weights[below] = price, weight
+            if multiplier < pivot:
+                multipliers[below], weights[below] = multiplier, weight
                 weight_below += weight
                 below += 1
             else:

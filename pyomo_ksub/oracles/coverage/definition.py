@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy import sparse
 
-from ...basics.arrays import Floats, Ints, common_grain
+from ...basics.arrays import Floats, Ints, common_divisor
 from ...basics.frames import Aligner
 from ...function.base import MOST_COMPACT_ENTRIES, CompactModel
 from ..built_in import BuiltIn, GroundSet, Types, as_weights
@@ -42,8 +42,8 @@ class SparseCoverage(BuiltIn):
     def _value(self, pairs: Ints) -> float:
         return self._weights[self._covered(pairs)].sum()
 
-    def _grain(self) -> float:
-        return common_grain(self._weights)
+    def _granularity(self) -> float:
+        return common_divisor(self._weights)
 
     def gains(self, chosen: Ints, candidates: Ints) -> Floats:
         return self._covers[candidates] @ np.where(self._covered(chosen), 0.0, self._weights)

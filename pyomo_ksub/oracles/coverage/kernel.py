@@ -4,8 +4,6 @@ The relaxation is the Lagrangian of the usual linear program: a target of weight
 `w * free + w * (1 - free) * (number of chosen pairs that cover it)`, for any `free` between 0 and 1.
 """
 
-from functools import partial
-
 import numpy as np
 from scipy import sparse
 
@@ -31,7 +29,7 @@ class Cover(Struct):
     terms: Ints
     term_start: Ints  # by place in the batch
     term_target: Ints
-    charge: Floats
+    dual_cost: Floats
     base: Floats  # by pair, the weight of its other open targets
     term_count: int = 0
     prepared: int = 0  # the depth to which `free` has been handed down
@@ -128,19 +126,13 @@ def relax(state: Cover, batch: Batch) -> float:
     for target in terms:
         free[target] = min(max(free[target] + _RATE * (state.cover[target] - 1.0), 0.0), 1.0)
         constant += state.weight[target] * free[target]
-        state.charge[target] = state.weight[target] * (1.0 - free[target])
+        state.dual_cost[target] = state.weight[target] * (1.0 - free[target])
     for place in range(batch.count):
         slope = state.base[batch.pairs[place]]
         for entry in range(state.term_start[place], state.term_start[place + 1]):
-            slope += state.charge[state.term_target[entry]]
+            slope += state.dual_cost[state.term_target[entry]]
         batch.out[batch.pairs[place]] = slope
     return constant
-
-
-def _packed_by_target(covers: sparse.csr_array) -> Ints:
-    (pair, target), packed = covers.nonzero(), np.zeros((covers.shape[1], -(-covers.shape[0] // 8)), np.uint8)
-    np.bitwise_or.at(packed, (target, pair // 8), (1 << pair % 8).astype(np.uint8))
-    return packed
 
 
 def build(covers: sparse.csr_array, weight: Floats, depth: int) -> Kernel:
@@ -160,9 +152,9 @@ def build(covers: sparse.csr_array, weight: Floats, depth: int) -> Kernel:
             terms=np.zeros(targets + 1, np.uint32),
             term_start=np.zeros(pairs + 1, np.uint32),
             term_target=np.zeros(len(target) + 1, np.uint32),
-            charge=np.zeros(targets),
+            dual_cost=np.zeros(targets),
             base=np.zeros(pairs),
         )
 
-    needs = (partial(_packed_by_target, covers), float(weight.sum() - weight.min())) if targets else None
-    return Kernel(new_state, add, remove, gains, focus, relax, footprints=covers, needs=needs)
+    gain_work = 5e-9 + 7e-10 * len(target) / max(pairs, 1)
+    return Kernel(new_state, add, remove, gains, focus, relax, footprints=covers, gain_work=gain_work)

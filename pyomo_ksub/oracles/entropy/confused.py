@@ -21,7 +21,7 @@ class Confused(Struct):
     links: Ints
     count: Ints
     shares: Floats  # one for each end
-    doubt: Floats
+    dual: Floats
 
     next_place: Ints  # by place, as of the latest hand-down
 
@@ -40,7 +40,7 @@ def new_confused(links: Links, observations: int, depth: int) -> Confused:
         links=np.zeros((depth + 1, count), np.uint32),
         count=np.full(depth + 1, count),
         shares=np.zeros((depth + 1, count, 2)),
-        doubt=np.zeros((depth + 1, count), np.float32),
+        dual=np.zeros((depth + 1, count), np.float32),
         next_place=np.zeros(count, np.int32),
         separators=new_separators(links.separators),
         place=np.zeros(count, np.uint32),
@@ -53,9 +53,9 @@ def new_confused(links: Links, observations: int, depth: int) -> Confused:
 def hand_links_down(state: Confused, depth: int, pair: int) -> None:
     """Those that `pair` leaves confused go to the next depth, which they give a warm start."""
     word, bit, child, kept = np.uint32(pair >> 5), pair & 31, depth + 1, np.uint32(0)
-    links, shares, doubt = state.links[child], state.shares[child], state.doubt[child]
+    links, shares, dual = state.links[child], state.shares[child], state.dual[child]
     for place, link in enumerate(state.links[depth, : state.count[depth]]):
-        links[kept], doubt[kept] = link, state.doubt[depth, place]
+        links[kept], dual[kept] = link, state.dual[depth, place]
         shares[kept, 0], shares[kept, 1] = state.shares[depth, place, 0], state.shares[depth, place, 1]
         is_separated = state.separators.of_link[link, word] >> bit & 1
         state.next_place[place] = np.int32(kept) | SEPARATED * is_separated

@@ -37,17 +37,17 @@ class Confusion(Struct):
     worth: Floats  # the loss that its two shares charge if it stays confused
     claimed: Floats  # the part of that which its triangles ask for
     wish: Floats  # the worth that a step aims for
-    doubt: Floats  # how far it counts as confused. This is the price of its worth
+    dual: Floats  # how far it counts as confused. It is the dual value of its loss
     supply: Floats  # to its triangles
     affordable: Floats  # the share of the claims that the worth covers
     slope: Floats
     rate: Floats
-    doubt_rate: Floats
+    dual_rate: Floats
 
 
 def new_confusion(links: Links, weight: Ints, depth: int) -> Confusion:
     confused, room = new_confused(links, len(weight), depth), len(links.ends) + SPARE
-    by_term = ("worth", "claimed", "wish", "doubt", "supply", "affordable", "slope", "rate", "doubt_rate")
+    by_term = ("worth", "claimed", "wish", "dual", "supply", "affordable", "slope", "rate", "dual_rate")
     return Confusion(
         confused=confused,
         terms=new_terms(room),
@@ -62,10 +62,10 @@ def new_confusion(links: Links, weight: Ints, depth: int) -> Confusion:
 def put_back(state: Confusion) -> None:
     """What the steps have made of the working set goes back to its depth."""
     terms, arcs = state.terms, state.arcs
-    shares, doubt = state.confused.shares[terms.depth], state.confused.doubt[terms.depth]
+    shares, dual = state.confused.shares[terms.depth], state.confused.dual[terms.depth]
     for term, place in enumerate(terms.place[: terms.count]):
         shares[place, 0], shares[place, 1] = arcs.share[term], arcs.share[arcs.back + term]
-        doubt[place] = state.doubt[term]
+        dual[place] = state.dual[term]
 
 
 @compiled
@@ -78,10 +78,10 @@ def hand_down(state: Confusion, depth: int, pair: int) -> None:
 def _take_out(state: Confusion) -> None:
     """The arcs in the spare room reach no weight, so their terms are worth nothing."""
     terms, arcs = state.terms, state.arcs
-    shares, doubt = state.confused.shares[terms.depth], state.confused.doubt[terms.depth]
+    shares, dual = state.confused.shares[terms.depth], state.confused.dual[terms.depth]
     for term, place in enumerate(terms.place[: terms.count]):
         arcs.share[term], arcs.share[arcs.back + term] = shares[place, 0], shares[place, 1]
-        state.doubt[term] = doubt[place]
+        state.dual[term] = dual[place]
     for spare in range(terms.count, terms.count + SPARE):
         arcs.weight[spare] = arcs.weight[arcs.back + spare] = state.slope[spare] = 0
 
@@ -106,7 +106,7 @@ def _prepare_steps(state: Confusion, batch: Batch) -> None:
     triangles.prepare_steps(state.triangles, state.terms.depth, state.rate, triangle_rates, state.claimed)
     for at in range(0, count, _LANES):
         rate, theirs = load(state.rate, at, _LANES), load(triangle_rates, at, _LANES)
-        store(state.doubt_rate, at, 1.0 / (rate + 3.0 * theirs + _TINY))
+        store(state.dual_rate, at, 1.0 / (rate + 3.0 * theirs + _TINY))
         store(stiffness, at, _STIFFNESS * (rate + 0.5 * theirs))
     sum_by_pair(state.separators, stiffness, batch, batch.stiffness)
 
@@ -126,10 +126,10 @@ def focus(state: Confusion, depth: int, batch: Batch) -> None:
 def _step_links(state: Confusion) -> None:
     """A link's own bound has the worth that its triangles leave, and wishes for more if its cover falls short."""
     for at in range(0, state.terms.count, _LANES):
-        cover, doubt = converted(load(state.separators.cover, at, _LANES), np.float64), load(state.doubt, at, _LANES)
+        cover, dual = converted(load(state.separators.cover, at, _LANES), np.float64), load(state.dual, at, _LANES)
         own = larger(load(state.worth, at, _LANES) - load(state.claimed, at, _LANES), 0.0)
-        store(state.wish, at, larger(own + load(state.rate, at, _LANES) * (1.0 - cover - doubt), 0.0))
-        store(state.supply, at, 0.5 * cover + doubt)
+        store(state.wish, at, larger(own + load(state.rate, at, _LANES) * (1.0 - cover - dual), 0.0))
+        store(state.supply, at, 0.5 * cover + dual)
         store(state.claimed, at, own * 0.0)
 
 
@@ -140,11 +140,11 @@ def _step_shares(state: Confusion) -> None:
     for at in range(0, state.terms.count, _LANES):
         wish, rate = load(state.wish, at, _LANES) + load(state.claimed, at, _LANES), load(state.rate, at, _LANES)
         store(state.wish, at, wish)
-        aim = wish + rate * load(state.doubt, at, _LANES)
-        move = (aim - load(state.worth, at, _LANES)) / (rate + _TINY)
+        target = wish + rate * load(state.dual, at, _LANES)
+        move = (target - load(state.worth, at, _LANES)) / (rate + _TINY)
         for arc in (at, arcs.back + at):
             share = larger(load(arcs.share, arc, _LANES) + load(arcs.rate, arc, _LANES) * move, 0.0)
-            store(arcs.share, arc, smaller(share, smaller(aim, load(arcs.most, arc, _LANES))))
+            store(arcs.share, arc, smaller(share, smaller(target, load(arcs.most, arc, _LANES))))
 
 
 @compiled
@@ -154,8 +154,8 @@ def _settle(state: Confusion) -> float:
     for at in range(0, state.terms.count, _LANES):
         worth = _weighed(state.arcs, state.arcs.share, at)
         unmet = load(state.wish, at, _LANES) - worth
-        doubt = larger(load(state.doubt, at, _LANES) + load(state.doubt_rate, at, _LANES) * unmet, 0.0)
-        store(state.doubt, at, smaller(doubt, worth * (1 / _TINY)))  # one of no worth leaves with no doubt
+        dual = larger(load(state.dual, at, _LANES) + load(state.dual_rate, at, _LANES) * unmet, 0.0)
+        store(state.dual, at, smaller(dual, worth * (1 / _TINY)))  # one of no worth leaves with no dual
         store(state.affordable, at, smaller(worth / (load(state.claimed, at, _LANES) + _TINY), 1.0))
         store(state.worth, at, worth)
         store(state.slope, at, worth)

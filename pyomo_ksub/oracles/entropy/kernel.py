@@ -1,12 +1,11 @@
 """Putting the kernel for joint entropy together."""
 
-from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 from scipy.special import xlogy
 
-from ...basics.arrays import Floats, Ints
+from ...basics.arrays import Ints
 from ...native import Kernel
 from . import clusters, confusion, relaxations, tallies, trial
 from .classes import STEPS, Classes
@@ -14,13 +13,6 @@ from .clusters import NO_SEEDS, Seeds
 from .links import Links, find_links, no_links
 
 _FEWEST_CLUSTERED, _MOST_CLUSTERED_BINS = 64, 16
-
-
-def _needs(links: Links, weight: Ints, information: Floats, ceiling: float) -> tuple[Callable[[], Ints], float]:
-    """A selection with no separator of some link loses at least what merging its two ends does."""
-    one, other = weight[links.ends].T
-    losses = information[one + other] - information[one] - information[other]
-    return partial(links.separators.view, np.uint8), ceiling - float(losses.min())
 
 
 def build(readings: Ints, weight: Ints, sensor: Ints, depth: int, relaxed: bool) -> Kernel:
@@ -59,13 +51,13 @@ def build(readings: Ints, weight: Ints, sensor: Ints, depth: int, relaxed: bool)
         state.members[0], state.ends[0, 0] = np.arange(distinct), distinct
         return state
 
+    gain_work = 7e-8 + 3e-10 * distinct
     if not relaxed:
-        return Kernel(new_state, *STEPS)
+        return Kernel(new_state, *STEPS, gain_work=gain_work)
     by_pair = readings[:, sensor]
     links = find_links(by_pair, depth)
-    needs = _needs(links, weight, information, ceiling) if len(links.ends) else None
     if distinct >= _FEWEST_CLUSTERED and bins <= _MOST_CLUSTERED_BINS:
         seeds = clusters.find_seeds(by_pair, weight)
         if trial.choose(new_state(links, seeds, depth=depth // 2), depth) is relaxations.CLUSTERS:
-            return Kernel(partial(new_state, seeds=seeds), *STEPS, *relaxations.CLUSTERS, needs=needs)
-    return Kernel(partial(new_state, links=links), *STEPS, *relaxations.LINKS, needs=needs)
+            return Kernel(partial(new_state, seeds=seeds), *STEPS, *relaxations.CLUSTERS, gain_work=gain_work)
+    return Kernel(partial(new_state, links=links), *STEPS, *relaxations.LINKS, gain_work=gain_work)

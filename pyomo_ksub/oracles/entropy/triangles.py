@@ -101,7 +101,7 @@ def _admit(state: Triangles, terms: Terms, confused: Confused, places: tuple[Any
 def _supply(confused: Confused, place: int) -> float:
     """What a link gives towards the 2 that its triangles need."""
     cover = confused.separators.cover[place]
-    return 0.5 * cover + max(1.0 - cover, confused.doubt[confused.listed, place])
+    return 0.5 * cover + max(1.0 - cover, confused.dual[confused.listed, place])
 
 
 @compiled

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy import sparse
 
-from ...basics.arrays import Floats, Ints, common_grain
+from ...basics.arrays import Floats, Ints, common_divisor
 from ...basics.frames import Aligner
 from ...function.base import MOST_COMPACT_ENTRIES, CompactModel
 from ..built_in import BuiltIn, GroundSet, Types
@@ -50,8 +50,8 @@ class FacilityLocation(BuiltIn):
     def _value(self, pairs: Ints) -> float:
         return self._best(pairs).sum()
 
-    def _grain(self) -> float:
-        return common_grain(self._benefit.data if sparse.issparse(self._benefit) else self._benefit)
+    def _granularity(self) -> float:
+        return common_divisor(self._benefit.data if sparse.issparse(self._benefit) else self._benefit)
 
     def gains(self, chosen: Ints, candidates: Ints) -> Floats:
         surplus = self._benefit[candidates]

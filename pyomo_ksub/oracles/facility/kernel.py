@@ -204,4 +204,4 @@ def build(benefit: Floats | sparse.csr_array, depth: int) -> Kernel:
             term=np.zeros(len(offer)),
         )
 
-    return Kernel(new_state, add, remove, gains, focus, relax)
+    return Kernel(new_state, add, remove, gains, focus, relax, gain_work=1e-8 + 2e-10 * len(offer) / max(pairs, 1))

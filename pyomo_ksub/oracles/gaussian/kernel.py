@@ -1,5 +1,7 @@
 """Half the log-determinant of a principal submatrix, for the search: a Cholesky factor grown row by row."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ...basics.arrays import Floats, Ints
@@ -149,4 +151,5 @@ def build(matrix: Floats, columns: Ints, depth: int) -> Kernel:
         state.variance[0] = matrix.diagonal()
         return state
 
-    return Kernel(new_state, add, remove, gains, *((focus, relax) if shift > 0 else ()))
+    plain = Kernel(new_state, add, remove, gains, gain_work=1e-8)
+    return replace(plain, focus=focus, relax=relax) if shift > 0 else plain

@@ -176,4 +176,6 @@ def build(amounts: sparse.csr_array, weight: Floats, shape: int, caps: Floats, d
         state.multiplier[0] = 0.0 if shape == CAPPED else sums * depth / max(amounts.shape[0], 1)
         return state
 
-    return Kernel(new_state, add, remove, gains, focus, relax)
+    return Kernel(
+        new_state, add, remove, gains, focus, relax, gain_work=5e-9 + 2e-9 * len(target) / max(amounts.shape[0], 1)
+    )

@@ -94,4 +94,4 @@ def build(worth: Floats, overlap: sparse.csr_array, depth: int) -> Kernel:
             pressure=np.zeros(len(worth)),
         )
 
-    return Kernel(new_state, add, remove, gains, focus, relax)
+    return Kernel(new_state, add, remove, gains, focus, relax, gain_work=3e-9 + 2e-10 * len(other) / max(len(worth), 1))

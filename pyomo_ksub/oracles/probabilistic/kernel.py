@@ -99,4 +99,4 @@ def build(probability: Floats, weight: Floats, depth: int) -> Kernel:
         state.missed[0], state.touch[0] = weight, 1.0
         return state
 
-    return Kernel(new_state, add, remove, gains, focus, relax)
+    return Kernel(new_state, add, remove, gains, focus, relax, gain_work=1e-8 + 3e-10 * targets)

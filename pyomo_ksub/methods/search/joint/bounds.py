@@ -4,22 +4,22 @@ import numpy as np
 
 from ....native import compiled
 from ..best import Best, prunes
-from .program import Program, priced_bound
-from .simplex import Simplex, read_last_prices, solve_program
+from .program import Program, lagrangian_bound
+from .simplex import Simplex, read_last_multipliers, solve_program
 from .tree import Model, Tree
 
 
 @compiled
 def program_bound(simplex: Simplex, program: Program) -> float:
     if not solve_program(simplex, program):
-        if priced_bound(program, simplex.prices, 0.0) < 0.0:
+        if lagrangian_bound(program, simplex.multipliers, 0.0) < 0.0:
             return -np.inf
-        read_last_prices(simplex, program)
-    return priced_bound(program, simplex.prices, 1.0)
+        read_last_multipliers(simplex, program)
+    return lagrangian_bound(program, simplex.multipliers, 1.0)
 
 
 @compiled
-def fix_hopeless(program: Program, model: Model, tree: Tree, best: Best, bound: float) -> bool:
+def fix_by_reduced_cost(program: Program, model: Model, tree: Tree, best: Best, bound: float) -> bool:
     """A step against a column's reduced cost lowers the bound by that much. Says whether a column was forced up."""
     has_forced = False
     for place in range(program.columns):

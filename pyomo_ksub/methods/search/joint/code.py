@@ -3,9 +3,10 @@
 import numpy as np
 from scipy import sparse
 
+from ....core.clock import Clock
 from ....core.linear import LinearModel
 from ....core.problem import Block, Problem
-from ....core.run import Clock, Run, Settings
+from ....core.run import Run, Settings
 from ....function.declared import declare
 from .explorer import JointExplorer
 from .root import plan_for

@@ -32,9 +32,7 @@ def without_own_columns(run: Run) -> Run:
     objective[problem.etas] = 1 / run.units.scale[problem.etas]
     sides = {name: getattr(linear, name)[kept] for name in ("matrix", "row_lower", "row_upper", "leeway")}
     linear = replace(linear.with_bounds(problem.is_own, 0.0, 0.0), objective=objective, **sides)
-    bare = Run(replace(problem, linear=linear), run.settings, run.clock)
-    bare.evaluators = run.evaluators
-    return bare
+    return run.subproblem(replace(problem, linear=linear))
 
 
 class Cutter(JointSearch):
@@ -42,19 +40,14 @@ class Cutter(JointSearch):
         super().__init__(run := without_own_columns(run) if ignores_own_columns else run)
         rows, limit = implied_rows(run)
         plan = plan_for(run, rows, limit, np.full(rows.shape[1], np.nan))
-        self.explorer = run.clock.wait_for(lambda: JointExplorer(plan, run.evaluators))
+        self._new_explorer(JointExplorer, plan)
         self._root_box = self._latest = self.explorer.root(math.inf)
-
-    @property
-    def discarded(self) -> float:
-        """The highest bound of what `in_box` has ruled out."""
-        return self._discarded
 
     def at_root(self, rounds: int) -> list[tuple[int, Cut]]:
         """Cuts that hold everywhere, from the later rounds of the relaxation."""
         found = []
         for _ in range(rounds):
-            box = replace(self._root_box, point=self._latest.point, pull=self._latest.pull)
+            box = replace(self._root_box, point=self._latest.point, dual=self._latest.dual)
             self._latest = self.explorer.relax_once(box, is_frozen=False) or self._latest
             found.append(self._cuts(with_gains=False))
         return [cut for cuts in found[rounds // 3 :] for cut in cuts]
@@ -76,18 +69,20 @@ class Cutter(JointSearch):
         """None if nothing in the box beats the best solution."""
         explorer, branched = self.explorer, self.explorer.plan.is_branched
         box = replace(self._latest, bound=math.inf, lower=lower[branched], upper=upper[branched])
-        explorer.raise_best(self.run.best)
+        explorer.set_best(self.run.best)
         left = explorer.explore(box, lambda: not self.run.clock.remaining, rounds=1)
-        self._learn(explorer.report(), math.inf)
+        self.run.clock.count(self._learn(explorer.report()))
         self.run.clock.check()
         if not left:
             return None
-        self._latest, tree = left[0], explorer.worker.tree
+        self._latest, tree = left[0], explorer.state.tree
         lower, upper = np.where(branched, tree.lower[0], lower), np.where(branched, tree.upper[0], upper)
-        return Tightened(self._cuts(with_gains=True), lower, upper, explorer.worker.chosen)
+        return Tightened(self._cuts(with_gains=True), lower, upper, explorer.state.chosen)
 
     def _cuts(self, with_gains: bool) -> list[tuple[int, Cut]]:
-        tree, functions, plan, found = self.explorer.worker.tree, self.explorer.worker.functions, self.explorer.plan, []
+        self.run.clock.count(self.explorer.work + 3e-4)
+        self.explorer.state.limits.work = 0.0
+        tree, functions, plan, found = self.explorer.state.tree, self.explorer.state.functions, self.explorer.plan, []
         for index, (block, pairs) in enumerate(zip(self.run.problem.blocks, plan.pairs, strict=True)):
             slots, unit = slice(*functions.first[index : index + 2]), functions.unit[index]
             sources = [(tree.side[0, index], tree.slope[0, slots])]

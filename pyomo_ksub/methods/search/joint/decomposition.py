@@ -1,8 +1,8 @@
 """Bounds from solving blocks apart. Without them, the trees of loosely linked blocks would multiply.
 
-If no selection of a block has `eta - charge . x` above z, that is a row. With the right prices on the linking rows
-as the charge, it is nearly exact where it matters, so one block can be searched while the others stand still. The
-prices come from a linear program that mixes the selections found so far (Dantzig and Wolfe).
+If no selection of a block has `eta - dual_cost . x` above z, that is a row. With the right dual values of the linking
+rows it is nearly exact where it matters, so one block can be searched while the others stand still. They come from a
+linear program that mixes the selections found so far (Dantzig and Wolfe).
 """
 
 import math
@@ -12,16 +12,17 @@ import numpy as np
 from scipy import sparse
 
 from ....basics.arrays import Floats
+from ....core.clock import Steps
 from ....core.linear import LinearModel
 from ....core.run import Run
 from ....errors import SolverError
 from ....solvers.completion import Completion
-from ....solvers.plain import row_prices, solve_linear
-from .alone import Alone
+from ....solvers.plain import HEURISTIC_NODES, row_duals, solve_linear
 from .plan import JointPlan
+from .pricing import PricingProblem
 
 _MOST_BLOCKS = 12
-_FEW_LINKS = 16  # with more, prices settle too slowly to be worth waiting for
+_FEW_LINKS = 16  # with more, multipliers settle too slowly to be worth waiting for
 _MOST_EXACT_ROUNDS, _MOST_QUICK_ROUNDS = 8, 20
 
 
@@ -30,7 +31,7 @@ class Decomposition:
         self._run, self._plan, blocks = run, plan, run.problem.blocks
         owners = np.bincount(np.concatenate([block.x for block in blocks]), minlength=len(plan.rank))
         apart = [index for index, block in enumerate(blocks) if (owners[block.x] == 1).all()]
-        self._parts = [Alone(run, index) for index in apart] if 1 < len(blocks) <= _MOST_BLOCKS else []
+        self._parts = [PricingProblem(run, index) for index in apart] if 1 < len(blocks) <= _MOST_BLOCKS else []
         owner = np.full(len(plan.rank), -1)
         for number, part in enumerate(self._parts):
             owner[part.block.x] = owner[part.block.eta] = number
@@ -43,37 +44,37 @@ class Decomposition:
         self._cost = plan.problem.linear.objective * plan.units.scale / plan.units.objective_scale
         self.rows: list[Floats] = []  # in scaled columns
         self.limits: list[float] = []
-        self.charge = np.full(len(owner), np.nan)  # the last ones, in units of each column's eta
+        self.dual_cost = np.full(len(owner), np.nan)  # the last ones, in units of each column's eta
 
-    def add_rows(self) -> None:
+    def add_rows(self) -> Steps[None]:
         if not self._parts:
             return
         if self._run.solution is None or len(self._limit) > _FEW_LINKS:
-            self._solve_parts(np.zeros(len(self._cost)), exactly=True)
+            yield from self._solve_parts(np.zeros(len(self._cost)), exactly=True)
             return
         for part in self._parts:
             part.keep(part.block.chosen(self._run.solution))
         for _ in range(_MOST_EXACT_ROUNDS):
             for _ in range(_MOST_QUICK_ROUNDS):
-                if not self._solve_parts(charged := self._charged(), exactly=False):
+                if not (yield from self._solve_parts(net_cost := self._net_cost(), exactly=False)):
                     break
-            if not self._solve_parts(charged, exactly=True):
+            if not (yield from self._solve_parts(net_cost, exactly=True)):
                 break
         self._offer_best_mix()
 
-    def _solve_parts(self, charged: Floats, exactly: bool) -> bool:
-        """`charged` is each column's price less its worth. Says whether a new selection was found."""
+    def _solve_parts(self, net_cost: Floats, exactly: bool) -> Steps[bool]:
+        """`net_cost` is each column's multiplier less its worth. Says whether a new selection was found."""
         units, is_any_new = self._plan.units, False
         for part in self._parts:
             block, scale = part.block, units.scale[part.block.eta]
-            weight = -charged[block.eta]
-            has_prices = weight > 1e-6 * np.abs(charged[block.x]).max(initial=0.0)
-            charge = charged[block.x] / weight if has_prices else np.zeros(len(block.x))
-            bound, is_new = part.solve(charge * scale, exactly)
+            weight = -net_cost[block.eta]
+            has_multipliers = weight > 1e-6 * np.abs(net_cost[block.x]).max(initial=0.0)
+            dual_cost = net_cost[block.x] / weight if has_multipliers else np.zeros(len(block.x))
+            bound, is_new = yield from part.solve(dual_cost * scale, exactly)
             is_any_new |= is_new
             if exactly and math.isfinite(bound):
-                self.rows.append(row := np.zeros(len(charged)))
-                row[block.x], row[block.eta], self.charge[block.x] = -charge, 1.0, charge
+                self.rows.append(row := np.zeros(len(net_cost)))
+                row[block.x], row[block.eta], self.dual_cost[block.x] = -dual_cost, 1.0, dual_cost
                 self.limits.append((bound - units.offset[block.eta] + 1e-14 * abs(bound)) / scale + 1e-12)
         return is_any_new
 
@@ -103,15 +104,15 @@ class Decomposition:
         )
         return model, columns
 
-    def _charged(self) -> Floats:
-        return row_prices(self._mixing()[0])[: len(self._limit)] @ self._links - self._cost
+    def _net_cost(self) -> Floats:
+        return row_duals(self._mixing()[0])[: len(self._limit)] @ self._links - self._cost
 
     def _offer_best_mix(self) -> None:
         run, (model, columns) = self._run, self._mixing()
         if (self._is_rest & run.problem.is_x).any():
             return  # the model knows nothing of those blocks' functions
-        with run.clock.turn(1.0), suppress(SolverError):
-            if (mix := solve_linear(model, run.clock)) is not None:
+        with suppress(SolverError):
+            if (mix := solve_linear(model, run.clock, most_nodes=HEURISTIC_NODES)) is not None:
                 point = run.point([block.chosen(columns @ mix) for block in run.problem.blocks])
-                if (completed := Completion(run.problem, run.rows, run.clock).best(point)) is not None:
+                if (completed := Completion(run.problem, run.rows, run.clock, HEURISTIC_NODES).best(point)) is not None:
                     run.offer(completed)

@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 
 from ....basics.arrays import Floats
-from ....core.run import Clock
+from ....core.clock import Clock
 from ....function.evaluator import Evaluator
 from ....native.compiler import bind
 from ....native.kernel import STATE
 from ....solvers.completion import Completion
-from ..explorer import NEEDS_GAINS, Explorer, Subtree
+from ..explorer import Explorer, Subtree
+from ..limits import NEEDS_GAINS, PAUSED
 from . import steps
 from .plan import JointPlan, new_worker
 from .tree import CLOSED, PROPAGATE
@@ -25,25 +26,29 @@ class Box(Subtree):
     lower: Any
     upper: Any
     point: Any
-    pull: Any
+    dual: Any
 
     @property
     def bytes(self) -> int:
-        return 800 + 4 * (2 * len(self.lower) + len(self.point) + len(self.pull))
+        return 800 + 4 * (2 * len(self.lower) + len(self.point) + len(self.dual))
 
 
 class JointExplorer(Explorer):
-    def __init__(self, plan: JointPlan, evaluators: Sequence[Evaluator]) -> None:
-        super().__init__(plan, evaluators)
+    def __init__(self, plan: JointPlan, evaluators: Sequence[Evaluator], reports_calls: bool = False) -> None:
+        super().__init__(plan, evaluators, reports_calls)
         kernels = np.array([self._link(f, pairs, int(plan.capacity[f])) for f, pairs in enumerate(plan.pairs)])
-        self.worker = new_worker(
-            plan, kernels, (kernels[:, STATE] == 0) & np.array([not e.batched for e in evaluators])
+        self.state = new_worker(
+            plan,
+            kernels,
+            (kernels[:, STATE] == 0) & np.array([not e.batched for e in evaluators]),
+            np.array(self.gain_work),
         )
-        self._advance = bind(steps.advance, self.worker)
-        self._completion = Completion(plan.problem, plan.rows, Clock(None))
+        self._advance = bind(steps.advance, self.state)
+        self._meter = Clock(None)
+        self._completion = Completion(plan.problem, plan.rows, self._meter)
         self._branched, self._lower, self._upper = plan.is_branched, plan.lower, plan.upper
         self._first_gains = np.concatenate(plan.first_gains) / np.repeat(
-            self.worker.functions.unit, list(map(len, plan.pairs))
+            self.state.functions.unit, list(map(len, plan.pairs))
         )
         self._solution: Floats | None = None
         self._depth = 0
@@ -56,33 +61,35 @@ class JointExplorer(Explorer):
 
     def relax_once(self, box: Box, is_frozen: bool) -> Box | None:
         """One round of the relaxation. No solution is assumed, so its cuts hold in all of the box."""
-        worker = self.worker
-        worker.best.worth, worker.only_relaxes, worker.relaxation.is_frozen = -np.inf, True, is_frozen
+        worker = self.state
+        worker.best.objective, worker.only_relaxes, worker.relaxation.is_frozen = -np.inf, True, is_frozen
         left = self.explore(box, lambda: False, rounds=1)
         worker.only_relaxes = worker.relaxation.is_frozen = False
         return left[0] if left else None
 
     def _enter(self, box: Box) -> None:
-        tree, self._depth = self.worker.tree, box.depth
-        tree.depth, self.worker.asked = 0, steps.NOBODY
+        tree, self._depth = self.state.tree, box.depth
+        tree.depth, self.state.asked = 0, steps.NOBODY
         tree.stage[0], tree.bound[0], tree.is_relaxed[0], tree.is_completed[0] = PROPAGATE, box.bound, False, False
         tree.lower[0], tree.upper[0] = self._lower, self._upper
         tree.lower[0, self._branched], tree.upper[0, self._branched] = box.lower, box.upper
         tree.gain[0], tree.gain_size[0], tree.side[0] = self._first_gains, 0, np.inf
-        tree.point[0], tree.pull[0] = box.point, box.pull.astype(float) * self.plan.units.objective_unit
+        tree.point[0], tree.dual[0] = box.point, box.dual.astype(float) * self.plan.units.objective_unit
 
-    def _answer(self, question: int) -> None:
+    def _answer(self, question: int) -> int:
         if question != NEEDS_GAINS:
             self._complete()
-            return
-        functions, batch, function = self.worker.functions, self.worker.batch, self.worker.asked
+            self.state.limits.work += self._meter.take_work()
+            return PAUSED
+        functions, batch, function = self.state.functions, self.state.batch, self.state.asked
         pairs, asked = self.plan.pairs[function], batch.pairs[: batch.count]
         chosen = pairs[functions.picks[function, : functions.size[function]] - functions.first[function]]
         batch.out[asked] = self.evaluators[function].gains(chosen, pairs[asked])
+        return PAUSED
 
     def _complete(self) -> None:
         """The node's own selection, with the program's whole numbers and the exact best of the rest."""
-        worker, problem, functions = self.worker, self.plan.problem, self.worker.functions
+        worker, problem, functions = self.state, self.plan.problem, self.state.functions
         lower, upper = worker.tree.lower[worker.tree.depth], worker.tree.upper[worker.tree.depth]
         point = np.where(problem.is_x, lower, np.clip(np.round(worker.branching.solution), lower, upper))
         growth = functions.growth[np.arange(len(functions.size)), functions.size]
@@ -90,12 +97,12 @@ class JointExplorer(Explorer):
         completed = self._completion.best(point, self._branched)
         if (
             completed is not None
-            and (worth := problem.linear.objective @ completed + problem.constant) > worker.best.worth
+            and (objective := problem.linear.objective @ completed + problem.constant) > worker.best.objective
         ):
-            self._solution, worker.best.worth = completed, worth
+            self._solution, worker.best.objective = completed, objective
 
-    def _open_subtrees(self) -> list[Box]:
-        tree, unit = self.worker.tree, self.plan.units.objective_unit
+    def open_subtrees(self) -> list[Box]:
+        tree, unit = self.state.tree, self.plan.units.objective_unit
         return [
             Box(
                 tree.bound.item(depth),
@@ -103,7 +110,7 @@ class JointExplorer(Explorer):
                 tree.lower[depth, self._branched].astype(np.int32),
                 tree.upper[depth, self._branched].astype(np.int32),
                 tree.point[depth].astype(np.float32),
-                (tree.pull[depth] / unit).clip(max=1e30).astype(np.float32),
+                (tree.dual[depth] / unit).clip(max=1e30).astype(np.float32),
             )
             for depth in range(tree.depth + 1)
             if tree.stage[depth] != CLOSED
@@ -112,7 +119,7 @@ class JointExplorer(Explorer):
     @property
     def moves(self) -> int:
         """Gains are not handed back, so only a branching survives."""
-        return self.worker.nodes
+        return self.state.limits.nodes
 
     def _new_solution(self) -> Floats | None:
         solution, self._solution = self._solution, None

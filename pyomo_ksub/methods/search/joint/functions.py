@@ -20,6 +20,7 @@ class Functions(Struct):
     eta: Ints
     unit: Floats
     kernel: Ints
+    gain_work: Floats
     is_lazy: Flags  # asked for one gain at a time
     capacity: Ints  # no feasible selection has more picks
     column: Ints  # by slot

@@ -14,6 +14,7 @@ from ....core.units import Units
 from ....native.kernel import new_batch
 from ..best import new_best
 from ..explorer import Plan
+from ..limits import Limits
 from .branching import Branching
 from .functions import Functions
 from .program import Program
@@ -23,7 +24,7 @@ from .steps import Worker
 from .tree import Model, Tree
 
 _WIDEST_INTEGER = 1e6  # a wider one is left to the completion
-_STACK_CELLS, _DICTIONARY_CELLS = 1_000_000, 4_000_000
+_DICTIONARY_CELLS = 4_000_000
 
 
 @dataclass
@@ -40,7 +41,8 @@ class JointPlan(Plan):
     first_gains: list[Floats]
     capacity: Ints
     rank: Ints
-    charge: Floats  # by column: its slope in the bound from solving its block alone, or NaN
+    dual_cost: Floats  # by column: its slope in the bound from solving its block alone, or NaN
+    stack_cells: int
 
     @property
     def lower(self) -> Floats:
@@ -62,7 +64,7 @@ class JointPlan(Plan):
     def bytes(self) -> float:
         slots = sum(map(len, self.pairs))
         return 8.0 * (
-            _STACK_CELLS * 8 + 4 * len(self.entries.row) + 10 * slots + 2 * len(self.pairs) * self.capacity.max()
+            self.stack_cells * 8 + 4 * len(self.entries.row) + 10 * slots + 2 * len(self.pairs) * self.capacity.max()
         )
 
 
@@ -105,13 +107,14 @@ def most_picks(entries: Entries, limit: Floats, lower: Floats, upper: Floats, co
     return best
 
 
-def _new_functions(plan: JointPlan, kernels: Ints, is_lazy: Flags) -> Functions:
+def _new_functions(plan: JointPlan, kernels: Ints, is_lazy: Flags, gain_work: Floats) -> Functions:
     count, column = len(plan.pairs), np.concatenate(plan.slot_columns)
     return Functions(
         first=np.cumsum([0, *map(len, plan.pairs)]),
         eta=np.array(plan.problem.etas),
         unit=plan.units.scale[plan.problem.etas],
         kernel=kernels,
+        gain_work=gain_work,
         is_lazy=is_lazy,
         capacity=plan.capacity,
         column=column.astype(np.uint32),
@@ -126,7 +129,7 @@ def _new_tree(plan: JointPlan, slots: int) -> Tree:
     (rows, columns), functions = plan.entries.shape, len(plan.pairs)
     # A path that is longer than the stack is handed back, and entered again at its top.
     wanted = 2 + int(plan.capacity.sum()) + 4 * int((plan.is_branched & plan.problem.is_own).sum())
-    levels = min(wanted, max(_STACK_CELLS // (columns + slots + rows), 4))
+    levels = min(wanted, max(plan.stack_cells // (columns + slots + rows), 4))
     return Tree(
         stage=np.zeros(levels, np.int64),
         bound=np.zeros(levels),
@@ -137,7 +140,7 @@ def _new_tree(plan: JointPlan, slots: int) -> Tree:
         slope=np.zeros((levels, slots)),
         side=np.zeros((levels, functions)),
         point=np.zeros((levels, columns)),
-        pull=np.zeros((levels, rows)),
+        dual=np.zeros((levels, rows)),
         is_relaxed=np.zeros(levels, dtype=bool),
         is_completed=np.zeros(levels, dtype=bool),
     )
@@ -171,7 +174,7 @@ def _new_simplex(columns: int, rows: int, unit: float) -> Simplex:
         basic=np.zeros(lines, np.int64),
         line_of=np.zeros(columns, np.int64),
         solution=np.zeros(columns),
-        prices=np.zeros(rows),
+        multipliers=np.zeros(rows),
         leaving=np.zeros(columns),
         ratios=np.zeros(columns),
         weights=np.zeros(columns),
@@ -209,14 +212,14 @@ def _new_relaxation(plan: JointPlan, slots: int) -> Relaxation:
         last_move=np.zeros(columns),
         is_wanted=np.zeros(count, dtype=bool),
         is_waiting=np.zeros(count, dtype=bool),
-        charge=plan.charge[np.concatenate(slot_columns)],
+        dual_cost=plan.dual_cost[np.concatenate(slot_columns)],
         weight=np.ones(count),
         side=np.zeros(count),
         slope=np.zeros(slots),
     )
 
 
-def new_worker(plan: JointPlan, kernels: Ints, is_lazy: Flags) -> Worker:
+def new_worker(plan: JointPlan, kernels: Ints, is_lazy: Flags, gain_work: Floats) -> Worker:
     (rows, columns), slots, cuts = plan.entries.shape, sum(map(len, plan.pairs)), 2 * len(plan.pairs)
     matrix = plan.entries.as_matrix()
     model = Model(
@@ -232,7 +235,8 @@ def new_worker(plan: JointPlan, kernels: Ints, is_lazy: Flags) -> Worker:
 
     return Worker(
         model=model,
-        functions=_new_functions(plan, kernels, is_lazy),
+        functions=_new_functions(plan, kernels, is_lazy, gain_work),
+        limits=Limits(),
         tree=_new_tree(plan, slots),
         program=_new_program(columns, rows + cuts, matrix.nnz + 2 * slots + cuts),
         simplex=_new_simplex(columns, rows + cuts, plan.units.objective_unit),

@@ -1,4 +1,4 @@
-"""A node's linear program, over its free columns only, and the bound that any prices on its rows give."""
+"""A node's linear program, over its free columns only, and the bound that any multipliers on its rows give."""
 
 import numpy as np
 
@@ -101,19 +101,19 @@ def write_program(program: Program, model: Model, functions: Functions, tree: Tr
 
 
 @compiled
-def priced_bound(program: Program, prices: Floats, weight: float) -> float:
-    """The most that `weight` times the objective can be. It holds for any prices >= 0, however they were found."""
+def lagrangian_bound(program: Program, multipliers: Floats, weight: float) -> float:
+    """The most that `weight` times the objective can be. It holds for any multipliers >= 0, however they were found."""
     total, magnitude = 0.0, 0.0
     for place in range(program.columns):
         program.reduced[place] = weight * program.cost[place]
         program.size[place] = abs(program.reduced[place])
     for row in range(program.rows):
-        if prices[row] > 0.0:
-            total += prices[row] * program.limit[row]
-            magnitude += prices[row] * abs(program.limit[row])
+        if multipliers[row] > 0.0:
+            total += multipliers[row] * program.limit[row]
+            magnitude += multipliers[row] * abs(program.limit[row])
             for entry in range(program.start[row], program.start[row + 1]):
-                program.reduced[program.column[entry]] -= prices[row] * program.value[entry]
-                program.size[program.column[entry]] += prices[row] * abs(program.value[entry])
+                program.reduced[program.column[entry]] -= multipliers[row] * program.value[entry]
+                program.size[program.column[entry]] += multipliers[row] * abs(program.value[entry])
     for place in range(program.columns):
         reduced = program.reduced[place]
         end = program.upper[place] if reduced > 0.0 else program.lower[place]

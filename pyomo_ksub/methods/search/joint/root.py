@@ -8,9 +8,11 @@ from scipy import sparse
 
 from ....basics.arrays import Floats, Ints
 from ....basics.memory import require_memory
-from ....core.run import Run
+from ....core.clock import Steps
+from ....core.run import OWN, Run
 from ....errors import TooLarge
 from ....solvers.completion import Completion
+from ...engine.tuning import current
 from ..driver import Search
 from .decomposition import Decomposition
 from .explorer import Box, JointExplorer
@@ -21,7 +23,7 @@ _ROOT_ROUNDS = 12
 _DIVE_STEPS_PER_PICK = 40
 
 
-def plan_for(run: Run, more: sparse.csr_array, more_limit: Floats, charge: Floats) -> JointPlan:
+def plan_for(run: Run, more: sparse.csr_array, more_limit: Floats, dual_cost: Floats) -> JointPlan:
     problem, units = run.problem, run.units
     entries, limit = scaled_rows(run, more, more_limit)
     lower, upper = ((side - units.offset) / units.scale for side in (problem.linear.lower, problem.linear.upper))
@@ -30,7 +32,18 @@ def plan_for(run: Run, more: sparse.csr_array, more_limit: Floats, charge: Float
     first_gains = [evaluator.first_gains[own] for evaluator, own in zip(run.evaluators, pairs, strict=True)]
     bare = replace(problem, blocks=tuple(replace(block, function=None) for block in problem.blocks), row_names=())  # type: ignore[arg-type]
     return JointPlan(
-        bare, run.rows, units, run.gap, entries, limit, pairs, first_gains, capacity, _ranks(run, capacity), charge
+        bare,
+        run.rows,
+        units,
+        run.gap,
+        entries,
+        limit,
+        pairs,
+        first_gains,
+        capacity,
+        _ranks(run, capacity),
+        dual_cost,
+        current().stack_cells,
     )
 
 
@@ -48,9 +61,9 @@ def _ranks(run: Run, capacity: Ints) -> Ints:
 class JointSearch(Search):
     explorer: JointExplorer
 
-    def _accept(self, solution: Floats) -> float:
-        run, problem = self.run, self.run.problem
-        if run.worth(solution) <= run.best:
+    def confirm(self, run: Run, solution: Floats) -> float:
+        problem = run.problem
+        if run.objective_at(solution) <= run.best:
             return -math.inf
         point = solution.copy()
         for block, evaluator in zip(problem.blocks, run.evaluators, strict=True):
@@ -58,37 +71,36 @@ class JointSearch(Search):
             point[block.eta] = evaluator.value(chosen)
         completed = Completion(problem, run.rows, run.clock).best(point, problem.linear.integer)
         if completed is None:
-            return run.worth(solution)
+            return run.objective_at(solution)
         run.offer(completed)
-        return run.worth(completed)
+        return run.objective_at(completed)
 
-    def _open(self, more: sparse.csr_array, more_limit: Floats, charge: Floats) -> Box | None:
+    def _open(self, more: sparse.csr_array, more_limit: Floats, dual_cost: Floats) -> Steps[Box | None]:
         run = self.run
-        plan = plan_for(run, more, more_limit, charge)
-        advice = "Narrow the ground sets down first."
-        require_memory(self._threads * plan.bytes, f"a search over {len(plan.rank):,} variables", advice, TooLarge)
-        self.explorer = run.clock.wait_for(lambda: JointExplorer(plan, run.evaluators))
-        root = self._tighten(self.explorer.root(run.bound), _ROOT_ROUNDS)
+        plan = plan_for(run, more, more_limit, dual_cost)
+        what, advice = f"a search over {len(plan.rank):,} variables", "Narrow the ground sets down first."
+        require_memory(2 * run.threads.count * plan.bytes, what, advice, TooLarge)
+        self._new_explorer(JointExplorer, plan)
+        root = yield from self.tighten(self.explorer.root(run.bounds[OWN]), _ROOT_ROUNDS)
         if root is not None:  # following the relaxation down gives a solution, which lets the root drop columns
-            self._dive(root)
-            root = self._tighten(root, _ROOT_ROUNDS)
+            yield from self._dive(root)
+            root = yield from self.tighten(root, _ROOT_ROUNDS)
         return root
 
-    def _dive(self, root: Box) -> None:
+    def _dive(self, root: Box) -> Steps[None]:
         """Picks come first here. Opening switches first is the quicker proof, but a poor way to a solution."""
-        plan, rank = self.explorer.plan, self.explorer.worker.branching.rank
+        plan, rank = self.explorer.plan, self.explorer.state.branching.rank
         rank[plan.rank < 0] = len(plan.pairs)
-        self._work_alone(root, _DIVE_STEPS_PER_PICK * (1 + plan.capacity.sum()), 0)
+        yield from self._work_on(root, steps=_DIVE_STEPS_PER_PICK * (1 + plan.capacity.sum()))
         rank[:] = plan.rank
 
-    def _root(self) -> Box | None:
+    def root(self) -> Steps[Box | None]:
         rows, limit = implied_rows(self.run)
-        root = self._open(rows, limit, np.full(rows.shape[1], np.nan))
-        if root is None:
-            return None
-        self._check()
-        (apart := Decomposition(self.run, self.explorer.plan)).add_rows()
+        root = yield from self._open(rows, limit, np.full(rows.shape[1], np.nan))
+        if root is None or "block decomposition" in self.tuning.without:
+            return root
+        yield from (apart := Decomposition(self.run, self.explorer.plan)).add_rows()
         if not apart.rows:
             return root
         rows = sparse.vstack([rows, sparse.csr_array(np.array(apart.rows))], format="csr")
-        return self._open(rows, np.append(limit, apart.limits), apart.charge)
+        return (yield from self._open(rows, np.append(limit, apart.limits), apart.dual_cost))

@@ -2,7 +2,7 @@
 
 Each free column has a *position*. A position holds a variable that sits at a bound: a column, or the activity of a
 tight row. The dictionary gives each other column as a combination of the positions, so its size follows the tight
-rows alone. Nothing rests on its accuracy: `priced_bound` proves what the prices are worth.
+rows alone. Nothing rests on its accuracy: `lagrangian_bound` proves what the multipliers are worth.
 """
 
 import numpy as np
@@ -10,7 +10,7 @@ import numpy as np
 from ....basics.arrays import Floats, Ints
 from ....native import Struct, compiled
 from ....native.vectors import add_multiple, dot
-from ..quickselect import price_that_sheds
+from ..quickselect import ratio_test
 from .program import FAR, Program
 
 _FEASIBLE = 1e-9
@@ -29,7 +29,7 @@ class Simplex(Struct):
     basic: Ints  # by line of the dictionary
     line_of: Ints  # by column, or NOTHING
     solution: Floats  # by column
-    prices: Floats  # by row
+    multipliers: Floats  # by row
     leaving: Floats  # by position: the variable that is out of bounds
     ratios: Floats
     weights: Floats
@@ -136,7 +136,7 @@ def _entering(simplex: Simplex, program: Program) -> int:
     needed = abs(simplex.excess) - 0.5 * _FEASIBLE
     if total <= needed:
         return NOTHING
-    ratio, chosen, largest = price_that_sheds(simplex.ratios, simplex.weights, count, needed), NOTHING, 0.0
+    ratio, chosen, largest = ratio_test(simplex.ratios, simplex.weights, count, needed), NOTHING, 0.0
     for position in range(program.columns):
         rate = abs(simplex.leaving[position])
         is_tied = abs(abs(simplex.reduced[position]) - ratio * rate) <= 1e-14 * ratio * rate
@@ -184,17 +184,17 @@ def _set_line(simplex: Simplex, line: int, column: int, terms: Floats, count: in
 
 
 @compiled
-def _read_prices(simplex: Simplex, program: Program, by_position: Floats, sign: float) -> None:
+def _read_multipliers(simplex: Simplex, program: Program, by_position: Floats, sign: float) -> None:
     for row in range(program.rows):
-        simplex.prices[row] = 0.0
+        simplex.multipliers[row] = 0.0
     for position in range(program.columns):
         if simplex.held[position] >= program.columns:
-            simplex.prices[simplex.held[position] - program.columns] = max(sign * by_position[position], 0.0)
+            simplex.multipliers[simplex.held[position] - program.columns] = max(sign * by_position[position], 0.0)
 
 
 @compiled
 def solve_program(simplex: Simplex, program: Program) -> bool:
-    """Leaves a solution and prices. False if the prices are instead those of a ray, which may show infeasibility."""
+    """Leaves a solution and multipliers. False if those are instead a ray, which may show infeasibility."""
     _start(simplex, program)
     for _ in range(50 + 4 * program.rows):
         simplex.work += (simplex.lines + 4) * program.columns + program.filled
@@ -205,16 +205,16 @@ def solve_program(simplex: Simplex, program: Program) -> bool:
         _express(simplex, program, variable)
         position = _entering(simplex, program)
         if position == NOTHING:
-            _read_prices(simplex, program, simplex.leaving, -np.sign(simplex.excess))
+            _read_multipliers(simplex, program, simplex.leaving, -np.sign(simplex.excess))
             if variable >= program.columns:
-                simplex.prices[variable - program.columns] = 1.0
+                simplex.multipliers[variable - program.columns] = 1.0
             return False
         _pivot(simplex, program, variable, position)
-    _read_prices(simplex, program, simplex.reduced, 1.0)
+    _read_multipliers(simplex, program, simplex.reduced, 1.0)
     return True
 
 
 @compiled
-def read_last_prices(simplex: Simplex, program: Program) -> None:
-    """After a ray that proved nothing: the prices reached before it."""
-    _read_prices(simplex, program, simplex.reduced, 1.0)
+def read_last_multipliers(simplex: Simplex, program: Program) -> None:
+    """After a ray that proved nothing: the multipliers reached before it."""
+    _read_multipliers(simplex, program, simplex.reduced, 1.0)

@@ -4,9 +4,9 @@ import numpy as np
 
 from ....native import Batch, Struct, compiled, kernel
 from ..best import Best, prunes, set_best
-from ..explorer import FINISHED, NEEDS_COMPLETION, NEEDS_GAINS, PAUSED, WOULD_BRANCH
-from ..stepping import MOST_ROUNDS, PATIENCE
-from .bounds import fix_hopeless, program_bound
+from ..limits import FINISHED, NEEDS_COMPLETION, NEEDS_GAINS, PAUSED, SPENT, TOUCH, WOULD_BRANCH, Limits, is_spent
+from ..stepping import MOST_ROUNDS, PATIENCE, STEPS
+from .bounds import fix_by_reduced_cost, program_bound
 from .branching import Branching, choose, is_unsettled, rank_at_hand, split_point
 from .functions import (
     ALL_TAKEN,
@@ -25,7 +25,7 @@ from .simplex import Simplex
 from .tree import BOUND, BRANCH, CLOSED, PROPAGATE, RELAX, SYNC, Model, Tree, branch_on, propagate
 
 _FEWEST_PICKS = 3.5
-_MOST_WORK = 10_000_000
+_WORK_BETWEEN_PAUSES = 0.01
 NOBODY = -1
 
 
@@ -41,6 +41,7 @@ class Worker(Struct):
     branching: Branching
     best: Best
     batch: Batch
+    limits: Limits
 
     # What the explorer sets and reads.
     may_branch: bool = True
@@ -48,8 +49,6 @@ class Worker(Struct):
     least_rounds: int = 0
     only_relaxes: bool = False  # for one round, and then it stops
     asked: int = NOBODY  # the function whose gains the batch asks Python for
-    steps_taken: int = 0
-    nodes: int = 0
     chosen: int = -1  # the latest column to branch on
 
     # The node at hand.
@@ -59,6 +58,7 @@ class Worker(Struct):
 
 @compiled
 def _get_gains(worker: Worker, function: int) -> None:
+    worker.limits.work += worker.functions.gain_work[function] * (worker.batch.count + 2)
     if worker.functions.kernel[function, kernel.STATE]:
         refresh(worker.functions, function, worker.tree, worker.batch)
     else:
@@ -95,6 +95,7 @@ def _ask_for_needed_gains(worker: Worker) -> None:
                 count += worker.branching.solution[functions.column[functions.first[function] + pair]] > 1e-7
             if count:
                 batch.count, worker.asked = count, function
+                worker.limits.work += functions.gain_work[function] * count
                 return
 
 
@@ -110,11 +111,11 @@ def _read_solution(worker: Worker) -> None:
 
 @compiled
 def _start_from_program(worker: Worker) -> None:
-    """Without prices to start from, the first steps would not know what the functions are worth."""
+    """Without multipliers to start from, the first steps would not know what the functions are worth."""
     program, tree = worker.program, worker.tree
     for row in range(program.rows):
-        if program.origin[row] < tree.pull.shape[1]:
-            tree.pull[tree.depth, program.origin[row]] = worker.simplex.prices[row] / program.divisor[row]
+        if program.origin[row] < tree.dual.shape[1]:
+            tree.dual[tree.depth, program.origin[row]] = worker.simplex.multipliers[row] / program.divisor[row]
 
 
 @compiled
@@ -128,7 +129,7 @@ def _choose_relaxed(worker: Worker) -> bool:
         for slot in slots_of(functions, function):
             column = functions.column[slot]
             picks += worker.branching.solution[column] - tree.lower[tree.depth, column]
-            is_waiting = worker.branching.rank[column] > rank and not np.isnan(space.charge[slot])
+            is_waiting = worker.branching.rank[column] > rank and not np.isnan(space.dual_cost[slot])
         is_wanted = (
             functions.kernel[function, kernel.RELAX] != 0 and (picks > _FEWEST_PICKS or is_forced) and not is_waiting
         )
@@ -162,7 +163,7 @@ def _bound(worker: Worker) -> int:
     tree.bound[depth] = min(tree.bound[depth], bound)
     if prunes(worker.best, tree.bound[depth]):
         return CLOSED
-    if fix_hopeless(worker.program, worker.model, tree, worker.best, bound):
+    if fix_by_reduced_cost(worker.program, worker.model, tree, worker.best, bound):
         return PROPAGATE
     _read_solution(worker)
     _ask_for_needed_gains(worker)
@@ -194,7 +195,7 @@ def _branch(worker: Worker) -> int:
     if not worker.may_branch or tree.depth + 1 == len(tree.stage):
         return WOULD_BRANCH
     branch_on(tree, column, split_point(worker.branching, tree, column))
-    worker.nodes, worker.least_rounds = worker.nodes + 1, 0
+    worker.limits.nodes, worker.least_rounds = worker.limits.nodes + 1, 0
     return PAUSED
 
 
@@ -214,6 +215,7 @@ def _step(worker: Worker) -> int:
         tree.stage[depth] = _bound(worker)
     elif stage == RELAX:
         relax_round(worker.relaxation, worker.model, worker.functions, tree, worker.batch)
+        worker.limits.work += worker.relaxation.work + TOUCH * STEPS * 6.0 * len(worker.relaxation.value)
         tree.stage[depth], tree.is_relaxed[depth], worker.rounds = BOUND, True, worker.rounds + 1
     elif stage == BRANCH:
         return _branch(worker)
@@ -226,16 +228,19 @@ def _step(worker: Worker) -> int:
 
 def advance(worker: Worker, steps: int) -> int:
     """Take up to `steps` steps. After a question, the caller answers it and calls again."""
-    set_best(worker.best, worker.best.worth)
+    set_best(worker.best, worker.best.objective)
     if worker.asked != NOBODY:
         refresh(worker.functions, worker.asked, worker.tree, worker.batch)
         worker.asked = NOBODY
-    worker.simplex.work = 0
-    for taken in range(steps):
-        if worker.simplex.work > _MOST_WORK:  # a few costly steps must not delay a stop
-            break
-        worker.steps_taken = taken + 1
+    limits = worker.limits
+    pause_at = limits.work + _WORK_BETWEEN_PAUSES  # a few costly steps must not delay a stop
+    for _ in range(steps):
+        if is_spent(limits):
+            return SPENT
+        worker.simplex.work = 0
         outcome = _step(worker)
-        if outcome != PAUSED:
+        limits.steps += 1
+        limits.work += TOUCH * (2.0 * worker.simplex.work + 3.0 * (len(worker.model.value) + worker.tree.gain.shape[1]))
+        if outcome != PAUSED or limits.work > pause_at:
             return outcome
     return PAUSED

@@ -34,7 +34,7 @@ class Tree(Struct):
     slope: Floats  # by slot, of the latest cut from the relaxation
     side: Floats  # by function; infinite without such a cut
     point: Floats  # the relaxation's fractional solution
-    pull: Floats  # and its prices on the rows
+    dual: Floats  # and its multipliers on the rows
     is_relaxed: Flags  # since the node last lost a branch
     is_completed: Flags
     depth: int = 0
@@ -91,7 +91,7 @@ def _hand_down(by_depth: Floats, depth: int) -> None:
 def branch_on(tree: Tree, column: int, least: float) -> None:
     """Go down to the child with `column >= least`. The parent stays behind as the rest."""
     parent, child = tree.depth, tree.depth + 1
-    for by_depth in (tree.lower, tree.upper, tree.gain, tree.slope, tree.side, tree.point, tree.pull, tree.gain_size):
+    for by_depth in (tree.lower, tree.upper, tree.gain, tree.slope, tree.side, tree.point, tree.dual, tree.gain_size):
         _hand_down(by_depth, parent)
     tree.lower[child, column], tree.upper[parent, column] = least, least - 1.0
     tree.bound[child] = tree.bound[parent]

@@ -1,76 +1,44 @@
-"""Improving a selection by simulated annealing. A long one needs a kernel that has footprints.
+"""Simulated annealing. A long selection needs a kernel that has an incidence matrix (`footprints`).
 
 It can shift many picks at once, which no search near the best solution does. Each run starts hot from the last one's
-end and cools down, and is longer than the last. Nothing here is a proof: the search confirms what it returns.
+end and cools down, and is longer than the last.
 """
 
-import time
-from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from ....basics.arrays import Ints
-from ....errors import OracleError
 from ....native.compiler import bind
-from ....native.kernel import Kernel, link, new_batch
+from ....native.kernel import link, new_batch
+from ...engine.strategy import Answer, Task, Worker
+from ...engine.tuning import Share, Tuning
+from ..limits import TOUCH
 from . import walk
+from .incumbent import Cooled, Heuristic, Incumbent
 from .plan import SinglePlan
 from .tree import Terms
 
-_MOST_ENTRIES = 5_000_000  # beyond that, moves are too slow and the footprints too large to copy
-_HOT, _COLD = 0.025, 0.002  # of what f brings for each pick
-_MOST_UNWOUND, _MOST_SCANNED = 20, 500  # picks and pairs, where each move redoes the picks and looks at all pairs
-FEWEST_PICKS = 7  # a shorter selection is the tree's own business
+_GROWTH = (1.3, 1.1)  # of a run's length, without an incidence matrix and with one. Many runs beat a long one
+_HEATS = (1.0, 0.5)  # at which the runs start in turn. A milder start keeps part of the last run
+_WORK_AT_ONE_TEMPERATURE = 5e-4
 
 
-@dataclass(frozen=True)
-class _Schedule:
-    first_sweeps: int  # a sweep is one move for each pick
-    growth: float
-    heats: tuple[float, ...]  # at which the runs start in turn, as shares of `_HOT`
-
-
-# Many runs serve better than a long one, most of all where they are crossed. A milder start keeps part of
-# the last run.
-_WITH_FOOTPRINTS, _WITHOUT = _Schedule(2000, 1.1, (1.0, 0.5)), _Schedule(50, 1.3, (1.0, 0.5))
-
-
-@dataclass(frozen=True)
-class Run:
-    """Where a run ended, without the fixed picks."""
-
-    picks: Ints
-    earned: float
-    seconds: float
-
-
-def can_anneal(plan: SinglePlan, kernel: Any) -> bool:
-    if not kernel or plan.depth < FEWEST_PICKS or plan.model.weight <= 0 or plan.model.value_weight.any():
-        return False
-    if (prints := kernel.footprints) is None:
-        return plan.depth <= _MOST_UNWOUND and len(plan.pairs) <= _MOST_SCANNED and not (kernel.costly or kernel.check)
-    if not sparse.issparse(prints) or prints.format != "csr" or prints.shape[0] != len(plan.pairs):
-        raise OracleError(f"a kernel's footprints must be a CSR matrix with {len(plan.pairs)} rows, one for each pair")
-    return prints.nnz <= _MOST_ENTRIES
-
-
-def _footprints(by_pair: sparse.csr_array) -> walk.Footprints:
+def _incidence(by_pair: sparse.csr_array) -> walk.Incidence:
     by_resource = by_pair.T.tocsr()
     arrays = (by_pair.indptr, by_pair.indices, by_resource.indptr, by_resource.indices)
     start, resource, user_start, user = (array.astype(np.uint32) for array in arrays)
-    return walk.Footprints(start=start, resource=resource, user_start=user_start, user=user)
+    return walk.Incidence(start=start, resource=resource, user_start=user_start, user=user)
 
 
-def new_walk(plan: SinglePlan, terms: Terms, kernel: Ints, footprints: Any) -> walk.Walk:
+def new_walk(plan: SinglePlan, terms: Terms, kernel: Ints, incidence: Any) -> walk.Walk:
     model = plan.model
     return walk.Walk(
         terms=terms,
         kernel=kernel,
-        footprints=_footprints(sparse.csr_array((1, 1)) if footprints is None else footprints),
-        has_footprints=footprints is not None,
+        incidence=_incidence(sparse.csr_array((1, 1)) if incidence is None else incidence),
+        has_incidence=incidence is not None,
         batch=new_batch(len(plan.pairs) + walk.CANDIDATES),
         generator=np.zeros(1, np.uint64),
         free_pairs=np.flatnonzero(model.free[plan.pairs]).astype(np.uint32),
@@ -84,53 +52,96 @@ def new_walk(plan: SinglePlan, terms: Terms, kernel: Ints, footprints: Any) -> w
     )
 
 
-class Annealing:
-    """One walk for all the threads of a process. They take turns at carrying it on."""
+class Chain:
+    """One walk, which its tasks carry on in turn."""
 
-    def __init__(self, plan: SinglePlan, kernel: Kernel, terms: Terms) -> None:
-        self._state, self.has_footprints = kernel.new_state(), kernel.footprints is not None
-        self._walk = new_walk(plan, terms, link(kernel, self._state), kernel.footprints)
+    def __init__(self, plan: SinglePlan, terms: Terms, tuning: Tuning) -> None:
+        self.plan, self._tuning, self._kernel = plan, tuning, plan.kernels[0]
+        assert self._kernel is not None
+        self._state, self._is_sparse = self._kernel.new_state(), self._kernel.footprints is not None
+        self._walk = new_walk(plan, terms, link(self._kernel, self._state), self._kernel.footprints)
         self._take, self._move = bind(walk.take, self._walk), bind(walk.move, self._walk)
-        self._schedule = _WITH_FOOTPRINTS if self.has_footprints else _WITHOUT
-        self._unit = self._sweep = self._sweeps = self._seconds = 0.0
-        self._runs = 0
-        self.ended: Run | None = None  # in the last stretch
+        gains, looks = (20, 600) if self._is_sparse else (len(plan.pairs) + 10 * plan.depth, 15 * len(plan.pairs))
+        self._move_work = gains * self._kernel.work_of_a_gain + looks * TOUCH
+        self._sweep = self._run_work = 0.0  # a sweep is one move for each pick
+        self._runs, self._sweeps = 0, float(tuning.first_sweeps[self._is_sparse])
 
-    def _start(self, take: Callable[[int], int], fixed: Ints, movable: Ints, seed: int) -> None:
-        state = self._walk
+    def start(self, fixed: Ints, movable: Ints, objective: float, seed: int) -> None:
+        state, self._fixed = self._walk, fixed
         for pair in fixed.tolist():
-            take(pair)
-        state.size, state.earned, state.slots[:], state.generator[0] = 0, 0.0, walk.EMPTY, seed
+            self._take(pair)
+        state.size, state.objective, state.slots[:], state.generator[0] = 0, 0.0, walk.EMPTY, seed
         for pair in movable.tolist():
-            take(pair)
-        self._unit = (state.earned - state.terms.linear[movable].sum()) / len(movable)
-        state.best_earned, self._sweeps = state.earned, self._schedule.first_sweeps
+            self._take(pair)
+        self._unit = (state.objective - state.terms.linear[movable].sum()) / len(movable)
+        state.objective = state.best_objective = objective
 
     def _temperature(self) -> float:
-        heats = self._schedule.heats
-        hot = _HOT * heats[self._runs % len(heats)]
-        return self._unit * hot * (_COLD / hot) ** (self._sweep / self._sweeps)
+        hottest, cold = self._tuning.temperatures
+        hot = hottest * _HEATS[self._runs % len(_HEATS)]
+        return self._unit * hot * (cold / hot) ** (self._sweep / self._sweeps)
 
-    def _end_run(self) -> None:
-        slots = self._walk.slots
-        self.ended = Run(np.sort(slots[slots != walk.EMPTY]), self._walk.earned, self._seconds)
-        self._sweep = self._seconds = 0.0
-        self._runs, self._sweeps = self._runs + 1, self._schedule.growth * self._sweeps
+    def _pairs_in(self, slots: Ints) -> Ints:
+        return self.plan.pairs[np.sort(np.append(self._fixed, slots[slots != walk.EMPTY]))]
 
-    def carry_on(self, fixed: Ints, movable: Ints, seconds: float, seed: int) -> Ints | None:
-        """The best selection of this stretch, if it beats all that the walk has seen. The first call sets the start."""
-        take, move = self._take, self._move
-        state, stop = self._walk, time.perf_counter() + seconds
-        if not self._sweeps:
-            self._start(take, fixed, movable, seed)
-        before, count, self.ended = state.best_earned, 1, None
-        while (started := time.perf_counter()) < stop:
+    def carry_on(self, best: float, work: float, worker: Worker) -> Answer:
+        """Its details are the runs that have ended."""
+        state, answer = self._walk, Answer(0.0, details=[])
+        count = int(min(_WORK_AT_ONE_TEMPERATURE / self._move_work, self._sweeps * (state.size + 1) / 20)) + 1
+        state.best_objective = best = best + self.plan.gap.absolute
+        while answer.work < work and not worker.should_stop():
             state.temperature = self._temperature()
-            move(count)
+            self._move(count)
             self._sweep += count / (state.size + 1)
-            self._seconds += (took := time.perf_counter() - started)
-            count += count * (took < 5e-4)
+            answer.work, self._run_work = (
+                answer.work + count * self._move_work + 5e-6,
+                self._run_work + count * self._move_work,
+            )
             if self._sweep >= self._sweeps:
-                self._end_run()
-        best = state.best_slots[state.best_slots != walk.EMPTY]
-        return np.append(fixed, best) if state.best_earned > before else None
+                answer.details.append(Cooled(self._pairs_in(state.slots), state.objective, self._run_work))
+                self._sweep = self._run_work = 0.0
+                self._runs, self._sweeps = self._runs + 1, _GROWTH[self._is_sparse] * self._sweeps
+        answer.solution = self._pairs_in(state.best_slots) if state.best_objective > best else None
+        return answer
+
+
+class Annealing(Heuristic):
+    name = "annealing"
+
+    def __init__(self, incumbent: Incumbent, number: int) -> None:
+        super().__init__(incumbent)
+        self._seed = int(np.random.default_rng([self.run.settings.seed, number]).integers(2**63))
+        self._chain: Chain | None = None
+
+    @property
+    def _is_long(self) -> bool:
+        plan = self.incumbent.explorer and self.incumbent.explorer.plan
+        return (
+            self.incumbent.can_anneal
+            and plan.kernels[0].footprints is not None
+            and plan.depth >= self.tuning.long_selection
+        )
+
+    @property
+    def share(self) -> Share:  # type: ignore[override]
+        return self.tuning.long_annealing if self._is_long else self.tuning.short_annealing
+
+    def has_task(self) -> bool:
+        return self.incumbent.can_anneal and self.incumbent.picks() is not None
+
+    def make_task(self, work: float, workers: int) -> Task:
+        explorer, picks, best = self.incumbent.explorer, self.incumbent.picks(), self.run.best
+        objective = self.run.objective_at(self.run.solution)  # type: ignore[arg-type]
+
+        def task(shared: Any, worker: Worker) -> Answer:
+            if self._chain is None or self._chain.plan is not explorer.plan:
+                (chain := Chain(explorer.plan, explorer.state.tree.terms, self.tuning)).start(
+                    *picks, objective, self._seed
+                )  # type: ignore[misc,call-arg]
+                self._chain = chain
+            return self._chain.carry_on(best, work, worker)
+
+        return task
+
+    def merge(self, task: Task, answer: Answer) -> None:
+        self.incumbent.cooled += answer.details * self._is_long

@@ -4,7 +4,7 @@ from ....basics.arrays import Floats
 from ....native import compiled
 from ..best import Best, prunes
 from .budgets import MOST_ROOM, Budgets, bound_by_highest, drop_over_budget, most_room
-from .rows import ABSENT, Rows, clear_slopes, element_best, propagate, set_prices
+from .rows import ABSENT, Rows, clear_slopes, element_best, propagate, set_multipliers
 from .tree import Tree, candidates_of, net_gain
 
 
@@ -19,7 +19,7 @@ def _keep_present(tree: Tree, rows: Rows) -> None:
 
 
 @compiled
-def _drop_hopeless(tree: Tree, rows: Rows, best: Best, bound: float) -> None:
+def _fix_by_reduced_cost(tree: Tree, rows: Rows, best: Best, bound: float) -> None:
     """A candidate takes the place of its element's best choice, which lowers the bound by the difference."""
     previous, without = -1, bound
     for pair in candidates_of(tree):
@@ -32,16 +32,18 @@ def _drop_hopeless(tree: Tree, rows: Rows, best: Best, bound: float) -> None:
 
 
 @compiled
-def apply_slopes(tree: Tree, rows: Rows, best: Best, constant: float, prices: Floats) -> float:
+def apply_slopes(tree: Tree, rows: Rows, best: Best, constant: float, multipliers: Floats) -> float:
     """Bound the node, given that its objective can grow by `constant + slopes . x` at most.
 
     The slopes are in `rows.reduced`. Returns this bound; the node keeps the lowest that it has had.
     """
     depth = tree.depth
-    bound = tree.earned[depth] + constant + set_prices(rows, prices, tree.slack[depth], candidates_of(tree))
+    bound = (
+        tree.objective[depth] + constant + set_multipliers(rows, multipliers, tree.slack[depth], candidates_of(tree))
+    )
     tree.bound[depth] = min(tree.bound[depth], bound)
     if bound > best.cutoff:
-        _drop_hopeless(tree, rows, best, bound)
+        _fix_by_reduced_cost(tree, rows, best, bound)
     return bound
 
 
@@ -96,4 +98,4 @@ def bound_by_gains(tree: Tree, rows: Rows, budgets: Budgets, best: Best) -> floa
         if not (tree.count[tree.depth] and budgets.has_clash):
             return bound
     _screen_by_rows(tree, rows)
-    return apply_slopes(tree, rows, best, 0.0, tree.price[tree.depth]) if tree.count[tree.depth] else ABSENT
+    return apply_slopes(tree, rows, best, 0.0, tree.multiplier[tree.depth]) if tree.count[tree.depth] else ABSENT

@@ -30,8 +30,8 @@ def measure_overlap(overlaps: Overlaps, tree: Tree, gain_bound: float) -> None:
     """Learn from a child's first bound by fresh gains."""
     fall, depth = overlaps.parent_bound - gain_bound, tree.depth
     overlaps.parent_bound = np.inf
-    if depth > tree.top and 0.0 <= fall < np.inf and tree.earned[depth] > tree.earned[depth - 1]:
-        gain, later_picks = tree.earned[depth] - tree.earned[depth - 1], max(len(tree.count) - 1 - depth, 1)
+    if depth > tree.top and 0.0 <= fall < np.inf and tree.objective[depth] > tree.objective[depth - 1]:
+        gain, later_picks = tree.objective[depth] - tree.objective[depth - 1], max(len(tree.count) - 1 - depth, 1)
         pair, seen = tree.picked[depth - 1], min(fall / (gain * later_picks), 1.0)
         overlaps.share[pair] += _LEARNING_RATE * (seen - overlaps.share[pair])
 

@@ -53,23 +53,23 @@ def _rank_gains(budgets: Budgets, tree: Tree, room: int) -> None:
 
 
 @compiled
-def _set_prices(budgets: Budgets, tree: Tree) -> float:
-    """Each budget's price is the lowest gain that it has room for. Returns the sum of all those gains."""
+def _set_multipliers(budgets: Budgets, tree: Tree) -> float:
+    """Each budget's multiplier is the lowest gain that it has room for. Returns the sum of all those gains."""
     total = 0.0
     for row, highest in enumerate(budgets.highest):
         room = int(tree.slack[tree.depth, row])
         for place in range(room):
             total += highest[place]
-        tree.price[tree.depth, row] = highest[room - 1] if room else 0.0
+        tree.multiplier[tree.depth, row] = highest[room - 1] if room else 0.0
     return total
 
 
 @compiled
-def _drop_hopeless(budgets: Budgets, tree: Tree, rows: Rows, best: Best, bound: float) -> None:
-    candidates, price, kept = candidates_of(tree), tree.price[tree.depth], np.uint32(0)
+def _fix_by_reduced_cost(budgets: Budgets, tree: Tree, rows: Rows, best: Best, bound: float) -> None:
+    candidates, multiplier, kept = candidates_of(tree), tree.multiplier[tree.depth], np.uint32(0)
     cutoff, discarded, counted, has_clash = best.cutoff, best.discarded, np.int64(-1), False
     for pair in candidates:
-        rows.reduced[pair] = reduced = net_gain(tree, pair) - price[budgets.row[pair]]
+        rows.reduced[pair] = reduced = net_gain(tree, pair) - multiplier[budgets.row[pair]]
         stays, element = bound + reduced > cutoff, np.int64(rows.element[pair])
         discarded = max(discarded, -np.inf if stays else bound + reduced)
         has_clash |= (reduced >= 0.0) & (element == counted)
@@ -82,8 +82,8 @@ def _drop_hopeless(budgets: Budgets, tree: Tree, rows: Rows, best: Best, bound: 
 def bound_by_highest(budgets: Budgets, tree: Tree, rows: Rows, best: Best, room: int) -> float:
     """Like `bounds.apply_slopes` on the gains of candidates that all fit."""
     _rank_gains(budgets, tree, room)
-    bound, budgets.has_clash = tree.earned[tree.depth] + _set_prices(budgets, tree), False
+    bound, budgets.has_clash = tree.objective[tree.depth] + _set_multipliers(budgets, tree), False
     tree.bound[tree.depth] = min(tree.bound[tree.depth], bound)
     if bound > best.cutoff:
-        _drop_hopeless(budgets, tree, rows, best, bound)
+        _fix_by_reduced_cost(budgets, tree, rows, best, bound)
     return bound

@@ -7,11 +7,12 @@ import numpy as np
 from scipy import sparse
 
 from ....basics.arrays import Ints
-from ....core.selection import Selection
+from ....core.single_block import SingleBlockModel
 from ....core.tolerances import Gap
 from ....native.kernel import new_batch
 from ..best import new_best
 from ..explorer import Plan
+from ..limits import Limits
 from .branching import new_overlaps
 from .budgets import MOST_ROOM, Budgets
 from .policy import new_policy
@@ -28,13 +29,14 @@ _BYTES_PER_CELL = 21  # of the arrays by depth and pair
 class SinglePlan(Plan):
     """A search over `pairs` only. Inside it a pair is known by its place in that array."""
 
-    model: Selection
+    model: SingleBlockModel
     pairs: Ints
     depth: int
     gap: Gap
+    pack_from: int = 2**60  # candidates
 
 
-def most_picks(model: Selection, pairs: Ints) -> int:
+def most_picks(model: SingleBlockModel, pairs: Ints) -> int:
     """An upper bound on the size of a selection from `pairs` that keeps the packing rows."""
     uncounted, picks = np.isin(np.arange(len(model.linear)), pairs) & model.free, len(model.forced)
     best = picks + len(np.unique(np.flatnonzero(uncounted) // model.k))
@@ -51,11 +53,11 @@ def most_picks(model: Selection, pairs: Ints) -> int:
     return min(best, picks + len(np.unique(np.flatnonzero(uncounted) // model.k)))
 
 
-def tree_bytes(model: Selection, pairs: int, depth: int) -> float:
+def tree_bytes(model: SingleBlockModel, pairs: int, depth: int) -> float:
     return (depth + 1.0) * (_BYTES_PER_CELL * pairs + 24 * len(model.limit))
 
 
-def disjoint_budgets(model: Selection, rows: sparse.csr_array) -> list[int]:
+def disjoint_budgets(model: SingleBlockModel, rows: sparse.csr_array) -> list[int]:
     """Budgets that share no pair, such as one for each type. The tightest come first."""
     taken, disjoint = np.zeros(rows.shape[1], dtype=bool), []
     budgets = np.flatnonzero(model.is_budget)
@@ -90,12 +92,12 @@ def _new_rows(plan: SinglePlan, rows: sparse.csr_array) -> Rows:
         live_pair=np.zeros(table.nnz + 1, np.uint32),
         live_coefficient=np.zeros(table.nnz + 1),
         dense=np.zeros(size),
-        break_price=np.zeros(size + 1),
+        break_multiplier=np.zeros(size + 1),
         break_weight=np.zeros(size + 1),
     )
 
 
-def _new_budgets(model: Selection, rows: sparse.csr_array) -> Budgets:
+def _new_budgets(model: SingleBlockModel, rows: sparse.csr_array) -> Budgets:
     columns = rows.tocsc()
     applies = model.is_budget.all() and (np.diff(columns.indptr) == 1).all()
     row = columns.indices if applies else columns.indices[:0]
@@ -119,7 +121,9 @@ def _new_terms(plan: SinglePlan, rows: sparse.csr_array) -> Terms:
     )
 
 
-def new_worker(plan: SinglePlan, kernel: Ints, one_gain_at_a_time: bool, has_costly_gains: bool) -> Worker:
+def new_worker(
+    plan: SinglePlan, kernel: Ints, one_gain_at_a_time: bool, has_costly_gains: bool, gain_work: float
+) -> Worker:
     model, size, levels = plan.model, len(plan.pairs), plan.depth + 1
     rows = model.rows[:, plan.pairs]
 
@@ -134,16 +138,16 @@ def new_worker(plan: SinglePlan, kernel: Ints, one_gain_at_a_time: bool, has_cos
         count=by_depth(dtype=np.int64),
         bound=by_depth(),
         value=by_depth(),
-        earned=by_depth(),
+        objective=by_depth(),
         candidates=by_depth(size, dtype=np.uint32),
         gain=by_depth(size),
         fresh=by_depth(size, dtype=bool),
         slack=by_depth(len(model.limit)),
-        price=by_depth(len(model.limit)),
+        multiplier=by_depth(len(model.limit)),
         point=by_depth(size),
-        pull=by_depth(len(model.limit)),
+        dual=by_depth(len(model.limit)),
     )
-    tree.slack[0], tree.earned[0] = model.limit, model.constant
+    tree.slack[0], tree.objective[0] = model.limit, model.constant
     return Worker(
         tree=tree,
         rows=_new_rows(plan, rows),
@@ -155,6 +159,8 @@ def new_worker(plan: SinglePlan, kernel: Ints, one_gain_at_a_time: bool, has_cos
         batch=new_batch(size + 1),
         one_gain_at_a_time=one_gain_at_a_time,
         has_costly_gains=has_costly_gains,
+        gain_work=gain_work,
+        limits=Limits(),
         path=by_depth(dtype=np.int64),
         best_picks=by_depth(dtype=np.int64),
     )

@@ -17,7 +17,7 @@ _LEAST_WIN_RATE = 0.45
 _LEAST_QUICK_RATE = 0.6
 _TRIAL_EVERY = 8
 _LEAST_CLOSING_RATE = 0.1
-_REST = 0.5  # of the price
+_REST = 0.5  # of the multiplier
 
 
 class Policy(Struct):
@@ -74,7 +74,7 @@ def _spent(policy: Policy, depth: int) -> float:
 
 
 @compiled
-def _price(policy: Policy, depth: int) -> float:
+def _settling_cost(policy: Policy, depth: int) -> float:
     """What it takes to settle a node by relaxations."""
     return policy.relaxation_cost[depth] / max(policy.closing_rate[depth], _LEAST_CLOSING_RATE)
 
@@ -94,7 +94,7 @@ def on_entering(policy: Policy, depth: int, is_new: bool) -> None:
 def on_closing(policy: Policy, depth: int) -> None:
     # A node that its gains settled at once says nothing about waiting.
     if policy.waiting[depth] and policy.has_waited[depth]:
-        _record_wait(policy, depth, _spent(policy, depth) < _price(policy, depth))
+        _record_wait(policy, depth, _spent(policy, depth) < _settling_cost(policy, depth))
 
 
 @compiled
@@ -102,7 +102,7 @@ def on_relaxed(policy: Policy, depth: int, cost: float, has_won: bool, has_close
     known = policy.relaxation_cost[depth]
     policy.relaxation_cost[depth] += (0.2 if known else 1.0) * (cost - known)
     policy.closing_rate[depth] += 0.1 * (has_closed - policy.closing_rate[depth])
-    policy.is_new[depth], policy.rested_at[depth] = False, policy.work + _REST * _price(policy, depth)
+    policy.is_new[depth], policy.rested_at[depth] = False, policy.work + _REST * _settling_cost(policy, depth)
     policy.tries[depth] += 1.0
     policy.wins[depth] += has_won
 
@@ -111,7 +111,7 @@ def on_relaxed(policy: Policy, depth: int, cost: float, has_won: bool, has_close
 def should_relax(policy: Policy, depth: int, are_gains_hopeless: bool) -> bool:
     if policy.waiting[depth]:
         policy.has_waited[depth] = True
-        if _spent(policy, depth) < _price(policy, depth):
+        if _spent(policy, depth) < _settling_cost(policy, depth):
             return False
         _record_wait(policy, depth, False)
     if not policy.is_new[depth] and policy.work < policy.rested_at[depth] and _waiting_pays(policy, depth + 1):

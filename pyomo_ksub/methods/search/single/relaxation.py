@@ -1,11 +1,11 @@
-"""Tightening a node's bound with the kernel's relaxation, by primal-dual steps.
+"""Tightening a node's bound with the kernel's relaxation, by preconditioned primal-dual hybrid gradient (PDHG) steps.
 
 The kernel answers a fractional selection with a linear upper bound on f and moves its multipliers to make
 that bound tighter there. The selection then moves up the slopes and is projected back on the rows. Every
 answer is a valid bound by itself, so nothing rests on convergence.
 
-A candidate whose whole gain does not pay for its place in the rows sits a round out. By diminishing returns its
-gain is a valid slope, beside any bound on the others.
+A candidate whose gain has a negative reduced cost is left out of a round. By diminishing returns its gain is a
+valid slope, beside any bound on the others.
 """
 
 import numpy as np
@@ -15,31 +15,31 @@ from ....native import Batch, Struct, compiled
 from ....native.compiler import call, call_for_float
 from ....native.kernel import FOCUS, RELAX, STATE
 from ..best import Best
-from ..stepping import AVERAGED, STEPS, STIFFNESS_FLOOR, ZIGZAG, next_boldness
+from ..stepping import AVERAGED, CURVATURE_FLOOR, STEPS, ZIGZAG, next_step_size
 from .bounds import apply_slopes
 from .rows import Rows, clear_slopes
 from .tree import Tree, candidates_of, net_gain
 
-_NEARLY_PAYS = 0.2  # prices may fall by this share within a round
+_NEARLY_PAYS = 0.2  # multipliers may fall by this share within a round
 _RELENTING = 0.7
 
 
 class Relaxation(Struct):
-    """Work space, by pair but for `price`."""
+    """Work space, by pair but for `multiplier`."""
 
     step: Floats
     last_move: Floats
     trial: Floats
-    element_pull: Floats
+    element_dual: Floats
     slope: Floats
-    price: Floats
-    boldness: float = 1.0
+    multiplier: Floats
+    step_size: float = 1.0
     cost: float = 0.0  # of the latest round
 
 
 def new_relaxation(pairs: int, rows: int) -> Relaxation:
-    by_pair = {name: np.zeros(pairs) for name in ("step", "last_move", "trial", "element_pull", "slope")}
-    return Relaxation(**by_pair, price=np.zeros(rows))  # type: ignore[arg-type]
+    by_pair = {name: np.zeros(pairs) for name in ("step", "last_move", "trial", "element_dual", "slope")}
+    return Relaxation(**by_pair, multiplier=np.zeros(rows))  # type: ignore[arg-type]
 
 
 @compiled
@@ -49,20 +49,20 @@ def _taking_part(batch: Batch) -> Ints:
 
 @compiled
 def _list_promising(space: Relaxation, tree: Tree, rows: Rows, batch: Batch) -> None:
-    charge, point = space.trial, tree.point[tree.depth]
-    for pair in range(len(charge)):
-        space.step[pair] = batch.point[pair] = charge[pair] = 0.0
+    dual_cost, point = space.trial, tree.point[tree.depth]
+    for pair in range(len(dual_cost)):
+        space.step[pair] = batch.point[pair] = dual_cost[pair] = 0.0
     for row in range(rows.count):
-        if tree.pull[tree.depth, row] != 0.0:
+        if tree.dual[tree.depth, row] != 0.0:
             for entry in range(rows.start[row], rows.start[row + 1]):
-                charge[rows.pair[entry]] += tree.pull[tree.depth, row] * rows.coefficient[entry]
+                dual_cost[rows.pair[entry]] += tree.dual[tree.depth, row] * rows.coefficient[entry]
     batch.count = 0
     for pair in candidates_of(tree):
-        pays = net_gain(tree, pair) >= charge[pair] - _NEARLY_PAYS * abs(charge[pair])
+        pays = net_gain(tree, pair) >= dual_cost[pair] - _NEARLY_PAYS * abs(dual_cost[pair])
         if pays or point[pair] > 0.0 or not batch.count:
             batch.pairs[batch.count], batch.point[pair] = pair, point[pair]
             batch.count += 1
-            space.slope[pair] = space.element_pull[rows.element[pair]] = 0.0
+            space.slope[pair] = space.element_dual[rows.element[pair]] = 0.0
         else:
             space.slope[pair] = tree.gain[tree.depth, pair]
 
@@ -77,16 +77,16 @@ def _prepare_steps(space: Relaxation, tree: Tree, rows: Rows, batch: Batch) -> N
     for pair in candidates:
         total += batch.stiffness[pair]
         gains += abs(tree.gain[tree.depth, pair])
-    floor = (STIFFNESS_FLOOR * total + 1e-3 * gains) / len(candidates) + 1e-100
+    floor = (CURVATURE_FLOOR * total + 1e-3 * gains) / len(candidates) + 1e-100
     for pair in candidates:
         space.last_move[pair] = 0.0
-        space.step[pair] = space.boldness / (tree.terms.weight * (batch.stiffness[pair] + floor))
+        space.step[pair] = space.step_size / (tree.terms.weight * (batch.stiffness[pair] + floor))
 
 
 @compiled
-def _pull_into_row(space: Relaxation, tree: Tree, rows: Rows, row: int) -> None:
-    """One Newton step on the price that makes the trial point satisfy a row."""
-    pull = tree.pull[tree.depth]
+def _project_onto_row(space: Relaxation, tree: Tree, rows: Rows, row: int) -> None:
+    """One Newton step on the multiplier that makes the trial point satisfy a row."""
+    dual = tree.dual[tree.depth]
     excess, curvature, full_curvature = -tree.slack[tree.depth, row], 0.0, 0.0
     for entry in range(rows.start[row], rows.start[row + 1]):
         pair, coefficient = rows.pair[entry], rows.coefficient[entry]
@@ -94,36 +94,36 @@ def _pull_into_row(space: Relaxation, tree: Tree, rows: Rows, row: int) -> None:
         excess += coefficient * max(space.trial[pair], 0.0)
         curvature += response * (space.trial[pair] > 0.0)
         full_curvature += response
-    if full_curvature == 0.0:  # all its pairs sit out, and at this price they would for good
-        pull[row] *= _RELENTING if excess < 0.0 else 1.0
+    if full_curvature == 0.0:  # all its pairs sit out, and at this multiplier they would for good
+        dual[row] *= _RELENTING if excess < 0.0 else 1.0
         return
-    change = max(excess / (curvature if curvature > 0.0 else full_curvature), -pull[row])
-    pull[row] += change
+    change = max(excess / (curvature if curvature > 0.0 else full_curvature), -dual[row])
+    dual[row] += change
     _shift_trial(space, rows, row, change)
 
 
 @compiled
-def _shift_trial(space: Relaxation, rows: Rows, row: int, price: float) -> None:
-    if price != 0.0:
+def _shift_trial(space: Relaxation, rows: Rows, row: int, multiplier: float) -> None:
+    if multiplier != 0.0:
         for entry in range(rows.start[row], rows.start[row + 1]):
             pair = rows.pair[entry]
-            space.trial[pair] -= space.step[pair] * rows.coefficient[entry] * price
+            space.trial[pair] -= space.step[pair] * rows.coefficient[entry] * multiplier
 
 
 @compiled
-def _pull_into_element(space: Relaxation, rows: Rows, element: int) -> None:
+def _project_onto_element(space: Relaxation, rows: Rows, element: int) -> None:
     """The same for the rule that an element takes one type at most."""
     first, last = rows.element_start[element], rows.element_start[element + 1]
     excess = -1.0
     for pair in range(first, last):
         excess += max(space.trial[pair], 0.0)
-    if excess <= 0.0 and space.element_pull[element] == 0.0:
+    if excess <= 0.0 and space.element_dual[element] == 0.0:
         return
     curvature = 1e-300
     for pair in range(first, last):
         curvature += space.step[pair] * (space.trial[pair] > 0.0)
-    change = max(excess / curvature, -space.element_pull[element])
-    space.element_pull[element] += change
+    change = max(excess / curvature, -space.element_dual[element])
+    space.element_dual[element] += change
     for pair in range(first, last):
         space.trial[pair] -= space.step[pair] * change
 
@@ -131,12 +131,12 @@ def _pull_into_element(space: Relaxation, rows: Rows, element: int) -> None:
 @compiled
 def _project(space: Relaxation, tree: Tree, rows: Rows, batch: Batch) -> None:
     for row in range(rows.count):
-        _pull_into_row(space, tree, rows, row)
+        _project_onto_row(space, tree, rows, row)
     previous = -1
     for pair in _taking_part(batch):
         if rows.element[pair] != previous:
             previous = rows.element[pair]
-            _pull_into_element(space, rows, previous)
+            _project_onto_element(space, rows, previous)
 
 
 @compiled
@@ -147,9 +147,9 @@ def _move_point(space: Relaxation, tree: Tree, rows: Rows, batch: Batch, sweeps:
         space.trial[pair] = 0.0
     for pair in _taking_part(batch):
         slope = tree.terms.weight * batch.out[pair] + tree.terms.linear[pair]
-        space.trial[pair] = point[pair] + space.step[pair] * (slope - space.element_pull[rows.element[pair]])
+        space.trial[pair] = point[pair] + space.step[pair] * (slope - space.element_dual[rows.element[pair]])
     for row in range(rows.count):
-        _shift_trial(space, rows, row, tree.pull[tree.depth, row])
+        _shift_trial(space, rows, row, tree.dual[tree.depth, row])
     for _ in range(sweeps):
         _project(space, tree, rows, batch)
     agreement = 0.0
@@ -176,13 +176,13 @@ def relax_round(space: Relaxation, tree: Tree, rows: Rows, best: Best, batch: Ba
                 space.slope[pair] += batch.out[pair] / AVERAGED
         agreement = _move_point(space, tree, rows, batch, 2 if step == 0 else 1)
         reversals += agreement < 0.0
-    space.boldness = next_boldness(space.boldness, reversals)
+    space.step_size = next_step_size(space.step_size, reversals)
     clear_slopes(rows)
     for pair in candidates_of(tree):
         rows.reduced[pair] = tree.terms.weight * space.slope[pair] + tree.terms.linear[pair]
     for row in range(rows.count):
-        space.price[row] = tree.pull[tree.depth, row]
-    return apply_slopes(tree, rows, best, tree.terms.weight * constant, space.price)
+        space.multiplier[row] = tree.dual[tree.depth, row]
+    return apply_slopes(tree, rows, best, tree.terms.weight * constant, space.multiplier)
 
 
 @compiled

@@ -1,10 +1,10 @@
 """The model's rows inside the search: propagation, and a Lagrangian bound on a linear function.
 
-For any prices >= 0 on the rows, the most that `sum of slope * x` can reach is at most
+For any multipliers >= 0 on the rows, the most that `sum of slope * x` can reach is at most
 
-    sum of price * slack  +  sum over elements of max(0, best reduced slope among its types).
+    sum of multiplier * slack  +  sum over elements of max(0, best reduced slope among its types).
 
-`set_prices` lowers this one row at a time, exactly. For a budget that picks the top slopes; for a knapsack
+`set_multipliers` lowers this one row at a time, exactly. For a budget that picks the top slopes; for a knapsack
 it gives the fractional optimum.
 """
 
@@ -12,7 +12,7 @@ import numpy as np
 
 from ....basics.arrays import Flags, Floats, Ints
 from ....native import Struct, compiled
-from ..quickselect import price_that_sheds
+from ..quickselect import ratio_test
 
 ABSENT = -np.inf  # the reduced slope of a pair that is not a candidate
 _ROUNDING = 1e-14
@@ -34,7 +34,7 @@ class Rows(Struct):
     live_pair: Ints
     live_coefficient: Floats
     dense: Floats  # one row at a time, by pair; zero between uses
-    break_price: Floats
+    break_multiplier: Floats
     break_weight: Floats
 
 
@@ -91,36 +91,36 @@ def propagate(rows: Rows, slack: Floats) -> bool:
 
 @compiled
 def _add_breaks(rows: Rows, element: int, count: int) -> tuple[float, int]:
-    """List the prices at which an element's best choice gets lighter. Returns its weight at price 0."""
+    """List the multipliers at which an element's best choice gets lighter. Returns its weight at multiplier 0."""
     first, last = rows.element_start[element], rows.element_start[element + 1]
-    worth, weight = 0.0, 0.0
+    slope, weight = 0.0, 0.0
     for pair in range(first, last):
-        if rows.reduced[pair] > worth:
-            worth, weight = rows.reduced[pair], rows.dense[pair]
+        if rows.reduced[pair] > slope:
+            slope, weight = rows.reduced[pair], rows.dense[pair]
     free_weight = weight
     while True:
-        price, next_worth, next_weight = (worth / weight if weight > 0.0 else np.inf), 0.0, 0.0
+        multiplier, next_slope, next_weight = (slope / weight if weight > 0.0 else np.inf), 0.0, 0.0
         for pair in range(first, last):
             saved = weight - rows.dense[pair]
-            if saved > 0.0 and worth - rows.reduced[pair] < price * saved:
-                price = (worth - rows.reduced[pair]) / saved
-                next_worth, next_weight = rows.reduced[pair], rows.dense[pair]
-        if price == np.inf:
+            if saved > 0.0 and slope - rows.reduced[pair] < multiplier * saved:
+                multiplier = (slope - rows.reduced[pair]) / saved
+                next_slope, next_weight = rows.reduced[pair], rows.dense[pair]
+        if multiplier == np.inf:
             return free_weight, count
-        rows.break_price[count], rows.break_weight[count] = price, weight - next_weight
+        rows.break_multiplier[count], rows.break_weight[count] = multiplier, weight - next_weight
         count += 1
-        worth, weight = next_worth, next_weight
+        slope, weight = next_slope, next_weight
 
 
 @compiled
-def _reprice(rows: Rows, row: int, price: float, slack: float) -> float:
-    """Replace one row's price, in the reduced slopes too, by the best one given the others."""
+def _update_multiplier(rows: Rows, row: int, multiplier: float, slack: float) -> float:
+    """Replace one row's multiplier, in the reduced slopes too, by the best one given the others."""
     first, last = rows.live_start[row], rows.live_start[row + 1]
     if first == last and slack >= 0.0:
         return 0.0
     for entry in range(first, last):
         rows.dense[rows.live_pair[entry]] = rows.live_coefficient[entry]
-        rows.reduced[rows.live_pair[entry]] += price * rows.live_coefficient[entry]
+        rows.reduced[rows.live_pair[entry]] += multiplier * rows.live_coefficient[entry]
     excess, count, previous = -slack, 0, -1
     for entry in range(first, last):
         pair = rows.live_pair[entry]
@@ -129,23 +129,23 @@ def _reprice(rows: Rows, row: int, price: float, slack: float) -> float:
             previous = rows.element[pair]
             weight, count = _add_breaks(rows, previous, count)
             excess += weight
-    price = price_that_sheds(rows.break_price, rows.break_weight, count, excess) if excess >= 0.0 else 0.0
+    multiplier = ratio_test(rows.break_multiplier, rows.break_weight, count, excess) if excess >= 0.0 else 0.0
     for entry in range(first, last):
         rows.dense[rows.live_pair[entry]] = 0.0
-        rows.reduced[rows.live_pair[entry]] -= price * rows.live_coefficient[entry]
-    return price
+        rows.reduced[rows.live_pair[entry]] -= multiplier * rows.live_coefficient[entry]
+    return multiplier
 
 
 @compiled
-def _reprice_jointly(rows: Rows, prices: Floats, slack: Floats) -> None:
-    """Move all the budgets' prices together. One at a time they stall where types tie on an element."""
+def _update_jointly(rows: Rows, multipliers: Floats, slack: Floats) -> None:
+    """Move all the budgets' multipliers together. One at a time they stall where types tie on an element."""
     common, total = np.inf, 0.0
     for row in rows.joint:
-        common = min(common, prices[row])
+        common = min(common, multipliers[row])
         total += slack[row]
-    better = _reprice(rows, rows.count, common, total)
+    better = _update_multiplier(rows, rows.count, common, total)
     for row in rows.joint:
-        prices[row] = (prices[row] - common) + better
+        multipliers[row] = (multipliers[row] - common) + better
 
 
 @compiled
@@ -165,7 +165,7 @@ def element_best(rows: Rows, element: int) -> float:
 
 
 @compiled
-def _charge(rows: Rows, prices: Floats) -> None:
+def _reduce_slopes(rows: Rows, multipliers: Floats) -> None:
     """List the candidates' entries, since most pairs are absent deep in the tree, and reduce their slopes."""
     filled = np.uint32(0)
     for row in range(rows.count + 1):
@@ -175,28 +175,28 @@ def _charge(rows: Rows, prices: Floats) -> None:
             filled = np.uint32(filled + (rows.reduced[rows.pair[entry]] != ABSENT))
         rows.live_start[row + 1] = filled
         for entry in range(first, filled if row < rows.count else first):
-            rows.reduced[rows.live_pair[entry]] -= prices[row] * rows.live_coefficient[entry]
+            rows.reduced[rows.live_pair[entry]] -= multipliers[row] * rows.live_coefficient[entry]
 
 
 @compiled
-def set_prices(rows: Rows, prices: Floats, slack: Floats, candidates: Ints) -> float:
-    """Improve the prices and return the bound. `rows.reduced` holds slopes before, reduced slopes after."""
-    _charge(rows, prices)
+def set_multipliers(rows: Rows, multipliers: Floats, slack: Floats, candidates: Ints) -> float:
+    """Improve the multipliers and return the bound. `rows.reduced` holds slopes before, reduced slopes after."""
+    _reduce_slopes(rows, multipliers)
     magnitude = 0.0
-    for price in prices:
-        magnitude += price
+    for multiplier in multipliers:
+        magnitude += multiplier
     if _has_rival_budgets(rows):
-        _reprice_jointly(rows, prices, slack)
+        _update_jointly(rows, multipliers, slack)
     bound = 0.0
     for row in range(rows.count):
-        magnitude += prices[row]
-        prices[row] = _reprice(rows, row, prices[row], slack[row])
-        bound += prices[row] * slack[row]
-        magnitude += prices[row] * (1.0 + abs(slack[row]))
+        magnitude += multipliers[row]
+        multipliers[row] = _update_multiplier(rows, row, multipliers[row], slack[row])
+        bound += multipliers[row] * slack[row]
+        magnitude += multipliers[row] * (1.0 + abs(slack[row]))
     previous = -1
     for pair in candidates:
         if rows.element[pair] != previous:
             previous = rows.element[pair]
             bound += element_best(rows, previous)
-    # Very high prices cancel against the slopes and lose their digits.
+    # Very high multipliers cancel against the slopes and lose their digits.
     return bound + _ROUNDING * magnitude * len(candidates)

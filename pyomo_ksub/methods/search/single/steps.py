@@ -6,8 +6,8 @@ from ....basics.arrays import Ints
 from ....native import Batch, Struct, compiled, kernel
 from ....native.compiler import call
 from ..best import Best, set_best
-from ..explorer import FINISHED, NEEDS_GAINS, PAUSED, WOULD_BRANCH
-from ..stepping import MOST_ROUNDS, PATIENCE
+from ..limits import FINISHED, NEEDS_GAINS, PAUSED, SPENT, TOUCH, WOULD_BRANCH, Limits, is_spent
+from ..stepping import MOST_ROUNDS, PATIENCE, STEPS
 from .bounds import bound_by_gains, drop_unfit, is_settled
 from .branching import Overlaps, measure_overlap, score_by_gains
 from .budgets import Budgets
@@ -51,6 +51,8 @@ class Worker(Struct):
     batch: Batch
     one_gain_at_a_time: bool
     has_costly_gains: bool
+    gain_work: float
+    limits: Limits
 
     # What the explorer sets.
     path: Ints  # the selection that `load` moves to
@@ -62,8 +64,6 @@ class Worker(Struct):
     best_picks: Ints
     best_size: int = -1
     best_value: float = 0.0
-    steps_taken: int = 0
-    nodes: int = 0
 
     # The node at hand.
     rounds: int = 0
@@ -76,8 +76,8 @@ class Worker(Struct):
 @compiled
 def _accept_if_better(worker: Worker) -> None:
     tree, depth = worker.tree, worker.tree.depth
-    if tree.earned[depth] > worker.best.worth and is_feasible(tree):
-        set_best(worker.best, tree.earned[depth])
+    if tree.objective[depth] > worker.best.objective and is_feasible(tree):
+        set_best(worker.best, tree.objective[depth])
         worker.best_size, worker.best_value = depth, tree.value[depth]
         for level in range(depth):
             worker.best_picks[level] = tree.picked[level]
@@ -187,7 +187,7 @@ def _relax(worker: Worker) -> int:
     progress = worker.relaxed_bound - bound
     worker.relaxed_bound = min(worker.relaxed_bound, bound)
     worker.rounds += 1
-    settled, floor = is_settled(tree, best), max(best.cutoff, min(tree.earned[tree.depth], worker.relaxed_bound))
+    settled, floor = is_settled(tree, best), max(best.cutoff, min(tree.objective[tree.depth], worker.relaxed_bound))
     has_won = worker.relaxed_bound - floor < _CLEAR_WIN * (worker.gain_bound - floor)
     if not settled and _deserves_round(worker, bound, progress):
         return RELAX
@@ -217,7 +217,7 @@ def _choose(worker: Worker) -> int:
 def _branch(worker: Worker) -> None:
     branch_on(worker.tree, _choose(worker), worker.rows.element)
     worker.rounds = worker.least_rounds = 0
-    worker.nodes += 1
+    worker.limits.nodes += 1
     worker.overlaps.parent_bound = worker.gain_bound
     _accept_if_better(worker)
 
@@ -225,43 +225,60 @@ def _branch(worker: Worker) -> None:
 def load(worker: Worker, depth: int) -> int:
     """Move to `path[:depth]`. The caller has put f there in `batch.out[0]`, and fills in the candidates after."""
     move_to(worker.tree, worker.path[:depth], worker.batch.out[0])
-    set_best(worker.best, worker.best.worth)
+    set_best(worker.best, worker.best.objective)
     _accept_if_better(worker)
     return 0
 
 
+@compiled
+def _pricing_work(worker: Worker) -> float:
+    """Of one look at the candidates and the rows."""
+    rows, count = worker.rows, worker.tree.count[worker.tree.depth]
+    return TOUCH * (100.0 + 5.0 * count + (0.0 if len(worker.budgets.row) else 2.0 * len(rows.pair) + 20.0 * count))
+
+
+@compiled
+def _step(worker: Worker) -> int:
+    tree, policy, depth = worker.tree, worker.policy, worker.tree.depth
+    stage, gains_before = tree.stage[depth], policy.work
+    if stage == ENTER:
+        on_entering(policy, depth, depth > tree.top)
+    worker.limits.work += _pricing_work(worker) * (stage != REFRESH and stage != CLOSED)
+    if stage == ENTER and depth > tree.top and tree.kernel[kernel.STATE] and not worker.has_costly_gains:
+        tree.stage[depth] = _list_for_refresh(worker)
+    elif stage <= SCREEN:
+        tree.stage[depth] = _screen(worker)
+        if tree.stage[depth] == REFRESH and not tree.kernel[kernel.STATE]:
+            return NEEDS_GAINS
+    elif stage == REFRESH:
+        _refresh(tree, worker.batch)
+        policy.work += worker.batch.count + _STEP_WORK * (tree.kernel[kernel.STATE] != 0)
+        tree.stage[depth] = SCREEN
+    elif stage == RELAX:
+        tree.stage[depth] = _relax(worker)
+        worker.limits.work += TOUCH * STEPS * (4.0 * len(worker.rows.pair) + 20.0 * worker.batch.count)
+    elif stage == BRANCH:
+        if not worker.may_branch:
+            return WOULD_BRANCH
+        _branch(worker)
+    elif depth == tree.top:
+        return FINISHED
+    else:
+        on_closing(policy, depth)
+        worker.overlaps.parent_bound = np.inf
+        pop(tree)
+    worker.limits.work += worker.gain_work * (policy.work - gains_before)
+    return PAUSED
+
+
 def advance(worker: Worker, steps: int) -> int:
     """Take up to `steps` steps. After NEEDS_GAINS the caller answers the batch and calls again."""
-    tree, policy = worker.tree, worker.policy
-    most_work = policy.work + _MOST_WORK_PER_STEP * steps  # a few costly steps must not delay a stop
-    for taken in range(steps):
-        if policy.work > most_work:
-            break
-        worker.steps_taken = taken + 1
-        depth = tree.depth
-        stage = tree.stage[depth]
-        if stage == ENTER:
-            on_entering(policy, depth, depth > tree.top)
-        if stage == ENTER and depth > tree.top and tree.kernel[kernel.STATE] and not worker.has_costly_gains:
-            tree.stage[depth] = _list_for_refresh(worker)
-        elif stage <= SCREEN:
-            tree.stage[depth] = _screen(worker)
-            if tree.stage[depth] == REFRESH and not tree.kernel[kernel.STATE]:
-                return NEEDS_GAINS
-        elif stage == REFRESH:
-            _refresh(tree, worker.batch)
-            policy.work += worker.batch.count + _STEP_WORK
-            tree.stage[depth] = SCREEN
-        elif stage == RELAX:
-            tree.stage[depth] = _relax(worker)
-        elif stage == BRANCH:
-            if not worker.may_branch:
-                return WOULD_BRANCH
-            _branch(worker)
-        elif depth == tree.top:
-            return FINISHED
-        else:
-            on_closing(policy, depth)
-            worker.overlaps.parent_bound = np.inf
-            pop(tree)
+    pause_at = worker.policy.work + _MOST_WORK_PER_STEP * steps  # a few costly steps must not delay a stop
+    for _ in range(steps):
+        if worker.tree.stage[worker.tree.depth] != REFRESH and is_spent(worker.limits):
+            return SPENT
+        worker.limits.steps += 1
+        outcome = _step(worker)
+        if outcome != PAUSED or worker.policy.work > pause_at:
+            return outcome
     return PAUSED

@@ -38,14 +38,14 @@ class Tree(Struct):
     count: Ints
     bound: Floats
     value: Floats
-    earned: Floats  # the objective at S
+    objective: Floats  # the objective at S
     candidates: Ints
     gain: Floats  # exact where `fresh`, else an ancestor's: an upper bound, by diminishing returns
     fresh: Flags
     slack: Floats
-    price: Floats
+    multiplier: Floats
     point: Floats  # the relaxation's fractional selection
-    pull: Floats  # and its prices on the rows
+    dual: Floats  # and its multipliers on the rows
 
     depth: int = 0
     top: int = 0
@@ -73,7 +73,7 @@ def is_feasible(tree: Tree) -> bool:
 def _account_for(tree: Tree, depth: int, change: float) -> None:
     """Enter a change of f in a node's objective and rows."""
     tree.value[depth] += change
-    tree.earned[depth] += tree.terms.weight * change
+    tree.objective[depth] += tree.terms.weight * change
     first = tree.slack.shape[1] - len(tree.terms.value_weight)
     for index in range(len(tree.terms.value_weight)):
         tree.slack[depth, first + index] += tree.terms.value_weight[index] * change
@@ -84,11 +84,11 @@ def _push(tree: Tree, pair: int) -> None:
     parent, child = tree.depth, tree.depth + 1
     tree.picked[parent] = pair
     tree.value[child] = tree.value[parent]
-    tree.earned[child] = tree.earned[parent] + tree.terms.linear[pair]
+    tree.objective[child] = tree.objective[parent] + tree.terms.linear[pair]
     for row in range(tree.slack.shape[1]):
         tree.slack[child, row] = tree.slack[parent, row]
-        tree.price[child, row] = tree.price[parent, row]
-        tree.pull[child, row] = tree.pull[parent, row]
+        tree.multiplier[child, row] = tree.multiplier[parent, row]
+        tree.dual[child, row] = tree.dual[parent, row]
     for entry in range(tree.terms.column_start[pair], tree.terms.column_start[pair + 1]):
         tree.slack[child, tree.terms.column_row[entry]] -= tree.terms.column_coefficient[entry]
     if tree.kernel[STATE]:

@@ -1,6 +1,6 @@
 """A random walk over feasible selections, at a temperature.
 
-A move empties one random slot and refills it. With footprints the candidates are few, mostly rivals of the pair that
+A move empties one random slot and refills it. With incidence the candidates are few, mostly rivals of the pair that
 left, and without them all that fit. That pair and "nothing" are candidates too. Each is drawn in proportion to
 exp(its net gain / temperature).
 """
@@ -20,7 +20,7 @@ _MOST_NOISE = 10.0  # exceeded once in 20,000 draws, so a candidate that needs m
 CANDIDATES = 1 + _RIVALS + _STRANGERS
 
 
-class Footprints(Struct):
+class Incidence(Struct):
     """What each pair draws on, and the other way round."""
 
     start: Ints
@@ -32,8 +32,8 @@ class Footprints(Struct):
 class Walk(Struct):
     terms: Terms
     kernel: Ints
-    footprints: Footprints
-    has_footprints: bool
+    incidence: Incidence
+    has_incidence: bool
     batch: Batch
     generator: Ints
     free_pairs: Ints
@@ -45,8 +45,8 @@ class Walk(Struct):
     best_slots: Ints
     size: int = 0
     broken: int = 0  # rows without slack, in the middle of a move
-    earned: float = 0.0  # since the start
-    best_earned: float = 0.0
+    objective: float = 0.0  # since the start
+    best_objective: float = 0.0
     temperature: float = 0.0
 
 
@@ -78,8 +78,8 @@ def _take(walk: Walk, pair: int) -> None:
 
 @compiled
 def _remove_from_kernel(walk: Walk, slot: int) -> None:
-    """Without footprints only the latest pick can go. The others then return in the order that `_release` leaves."""
-    last = slot if walk.has_footprints else walk.size - 1
+    """Without incidence only the latest pick can go. The others then return in the order that `_release` leaves."""
+    last = slot if walk.has_incidence else walk.size - 1
     for place in range(last, slot - 1, -1):
         call(walk.kernel[REMOVE], walk.kernel[STATE], walk.slots[place])
     for place in range(slot, last):
@@ -98,11 +98,11 @@ def _release(walk: Walk, slot: int) -> None:
 
 @compiled
 def _rival(walk: Walk, pair: int) -> int:
-    prints = walk.footprints
-    if prints.start[pair] == prints.start[pair + 1]:
+    matrix = walk.incidence
+    if matrix.start[pair] == matrix.start[pair + 1]:
         return one_of(walk.generator, walk.free_pairs)
-    shared = one_of(walk.generator, prints.resource[prints.start[pair] : prints.start[pair + 1]])
-    return one_of(walk.generator, prints.user[prints.user_start[shared] : prints.user_start[shared + 1]])
+    shared = one_of(walk.generator, matrix.resource[matrix.start[pair] : matrix.start[pair + 1]])
+    return one_of(walk.generator, matrix.user[matrix.user_start[shared] : matrix.user_start[shared + 1]])
 
 
 @compiled
@@ -124,7 +124,7 @@ def _list_all(walk: Walk, batch: Batch, left: int) -> None:
 
 @compiled
 def _ask_for_gains(walk: Walk, left: int) -> None:
-    if walk.has_footprints:
+    if walk.has_incidence:
         _list_few(walk, walk.batch, left)
     else:
         _list_all(walk, walk.batch, left)
@@ -165,9 +165,9 @@ def move(walk: Walk, count: int) -> int:
         chosen = _draw_candidate(walk)
         if chosen != EMPTY:
             _take(walk, chosen)
-        walk.earned += _net_gain(walk, chosen) - _net_gain(walk, left)
-        if walk.earned > walk.best_earned:
-            walk.best_earned = walk.earned
+        walk.objective += _net_gain(walk, chosen) - _net_gain(walk, left)
+        if walk.objective > walk.best_objective:
+            walk.best_objective = walk.objective
             for place in range(len(walk.slots)):
                 walk.best_slots[place] = walk.slots[place]
     return 0
@@ -176,6 +176,6 @@ def move(walk: Walk, count: int) -> int:
 def take(walk: Walk, pair: int) -> int:
     """Add a pair from outside, whether or not the rows hold yet."""
     _ask_for_gains(walk, pair)
-    walk.earned += _net_gain(walk, pair)
+    walk.objective += _net_gain(walk, pair)
     _take(walk, pair)
     return 0

@@ -11,7 +11,7 @@ from .run import Run
 
 
 @dataclass(frozen=True)
-class Selection:
+class SingleBlockModel:
     """Maximize `weight * g + linear . x + constant` with `rows @ x - value_weight * g <= limit`.
 
     g is f less f(empty). The rows that involve g come last.
@@ -51,7 +51,7 @@ class Selection:
         x[chosen] = 1.0
         return self.limit - self.rows @ x + self.value_weight * growth
 
-    def worth(self, chosen: Ints, growth: float) -> float:
+    def objective_at(self, chosen: Ints, growth: float) -> float:
         return self.weight * growth + float(self.linear[chosen].sum()) + self.constant
 
     def quick_bound(self, slopes: Floats) -> float:
@@ -74,7 +74,7 @@ class Selection:
         return float(slopes.reshape(-1, self.k).max(axis=1, initial=0.0).sum())
 
 
-def as_selection(run: Run) -> Selection:
+def as_single_block(run: Run) -> SingleBlockModel:
     (block,), linear = run.problem.blocks, run.problem.linear
     matrix, limit = run.rows.widened(run.units.scale)
     value_weight = -matrix[:, [block.eta]].toarray().ravel()
@@ -84,7 +84,7 @@ def as_selection(run: Run) -> Selection:
     k, forced = block.function.k, np.flatnonzero(linear.lower[block.x] > 0.5)
     free = linear.upper[block.x] > 0.5
     free.reshape(-1, k)[forced // k] = False
-    return Selection(
+    return SingleBlockModel(
         k=k,
         weight=float(linear.objective[block.eta]),
         linear=linear.objective[block.x],

@@ -1,23 +1,26 @@
-"""One block by itself, under what the rows allow it if all other columns are at their most obliging."""
+"""The pricing problem of one block: that block by itself, with all other columns at their most obliging."""
 
-import math
 from dataclasses import replace
 
 import numpy as np
 
 from ....basics.arrays import Floats, Ints
+from ....core.clock import Steps
 from ....core.linear import LinearModel, least_activity, most_activity
 from ....core.problem import Block, Problem
 from ....core.run import Run
-from ....core.selection import as_selection
+from ....core.single_block import as_single_block
+from ...engine.scheduler import Scheduler
+from ...engine.strategy import Routine
 from ...heuristics.lazy_greedy import Greedy
+from ..driver import Tree
 from ..single.root import SingleSearch
 
-_SECONDS = 1.5  # for each search; its bound is valid whenever it stops
+_MOST_WORK = 3.0  # for each search; its bound is valid whenever it stops
 
 
-class Alone:
-    """Maximizes `eta - charge . x`, in the problem's units, and keeps the selections that it meets."""
+class PricingProblem:
+    """Maximizes `eta - dual_cost . x`, in the problem's units, and keeps the selections that it meets."""
 
     def __init__(self, run: Run, index: int) -> None:
         self._run, self.block, self._evaluator = run, run.problem.blocks[index], run.evaluators[index]
@@ -43,17 +46,23 @@ class Alone:
         self.selections[tuple(chosen.tolist())] = self._evaluator.value(chosen)
         return len(self.selections) > count
 
-    def solve(self, charge: Floats, exactly: bool) -> tuple[float, bool]:
+    def solve(self, dual_cost: Floats, exactly: bool) -> Steps[tuple[float, bool]]:
         """An upper bound, and whether a new selection was found."""
         run, objective = self._run, np.ones(len(self._linear.lower))
-        objective[self._block.x] = -charge
+        objective[self._block.x] = -dual_cost
         problem = Problem((self._block,), replace(self._linear, objective=objective), 0.0, 1, ())
-        own = Run(problem, replace(run.settings, rel_gap=0.0), run.clock)
-        own.evaluators = [self._evaluator]
+        own = run.subproblem(problem, [self._evaluator], rel_gap=0.0)
         for known in self.selections:
             own.offer(own.point([np.array(known, dtype=int)]))
-        Greedy(own, model := as_selection(own)).start()
+        yield from Greedy(own, model := as_single_block(own)).start()
         if exactly and not own.is_closed:
-            SingleSearch(own, model, own.budget(math.inf, _SECONDS)).solve()
+            root = Routine(own, "root", lambda: self._search(SingleSearch(own, model), root))
+            yield from Scheduler(own, [root]).steps(lambda: own.work > _MOST_WORK)
             run.nodes += own.nodes
         return max(own.bound, own.best), own.solution is not None and self.keep(self._block.chosen(own.solution))
+
+    @staticmethod
+    def _search(search: SingleSearch, root: Routine) -> Steps[None]:
+        if (node := (yield from search.root())) is not None:
+            (tree := Tree(search.run)).open(search, search.plan, [node], search.discarded)
+            root.successors = [tree]

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from pyomo_ksub.core.selection import Selection
+from pyomo_ksub.core.single_block import SingleBlockModel
 
 from ..support import indicator, k_sets
 
@@ -12,7 +12,9 @@ POINTS = np.array([indicator(sets, N).ravel() for sets in k_sets(N, K)])
 
 def selection(rows, limit, forced):
     free = ~np.isin(np.arange(N * K) // K, forced // K)
-    return Selection(K, 1.0, np.zeros(N * K), 0.0, sparse.csr_array(rows), np.zeros(len(limit)), limit, forced, free)
+    return SingleBlockModel(
+        K, 1.0, np.zeros(N * K), 0.0, sparse.csr_array(rows), np.zeros(len(limit)), limit, forced, free
+    )
 
 
 def highest(slopes, rows, limit, forced):

@@ -1,0 +1,1 @@
+"""One interface for strategies, and the one scheduler that shares work among them."""

@@ -1,0 +1,121 @@
+"""The heuristics that run beside the tree."""
+
+from dataclasses import replace
+from itertools import combinations
+
+import numpy as np
+import pyomo.environ as pyo
+import pytest
+
+import pyomo_ksub as ks
+from pyomo_ksub.core.single_block import as_single_block
+from pyomo_ksub.methods.engine.strategy import Worker
+from pyomo_ksub.methods.engine.tuning import Share
+from pyomo_ksub.methods.search.single import annealing, crossover, incumbent, neighbourhood, root
+
+from ..rival import finished, presolved
+from ..support import as_sets, budgeted, indicator, k_sets
+
+
+def disks(count, radius):
+    places = np.random.default_rng(0).random((count, 1, 2))
+    return ks.oracles.Coverage(np.linalg.norm(places - places[:, 0], axis=2) < radius)
+
+
+def starting_from(m, pairs):
+    run = presolved(m)
+    finished((search := root.SingleSearch(run, as_single_block(run))).first_node())
+    run.offer(run.point([np.array(pairs)]))
+    return search.incumbent
+
+
+def give_turn(strategy, work):
+    assert strategy.has_task()
+    worker = Worker(0, [strategy.run.evaluators[0].function], lambda: False)
+    answer = (task := strategy.make_task(work, 1))(None, worker)
+    strategy.merge(task, answer)
+    if answer.solution is not None:
+        strategy.accept(answer.solution)
+    return answer.solution
+
+
+@pytest.mark.parametrize("is_annealed", [True, False])
+def test_a_poor_solution_is_improved_and_nothing_is_proved(is_annealed):
+    start = starting_from(budgeted(disks(300, 0.12), 15), range(15))
+    start.can_anneal, (poor, bound) = is_annealed, (start.run.best, start.run.bound)
+    give_turn(annealing.Annealing(start, 0) if is_annealed else neighbourhood.NeighbourhoodSearch(start), 0.2)
+    assert start.run.best > poor and start.run.bound == bound
+
+
+@pytest.mark.parametrize("has_footprints", [True, False])
+@pytest.mark.parametrize("seed", range(12))
+def test_the_walk_keeps_any_rows_and_fixed_picks_and_meets_the_optimum(seed, has_footprints, tune):
+    tune(fewest_annealed=1, temperatures=(2.0, 0.002))  # so few picks need large losses to get anywhere
+    generator, n, k = np.random.default_rng(seed), 7, 2
+    oracle = ks.oracles.Coverage(generator.random((25, n, k)) < 0.2, generator.uniform(0.5, 2, 25))
+    if not has_footprints:
+        oracle = 8 * ks.oracles.Entropy(generator.integers(2, size=(40, n, k)))
+    cost, weight, mixed = (
+        generator.uniform(0, 3, n * k),
+        generator.uniform(0.5, 1.5, n * k),
+        generator.normal(size=n * k),
+    )
+    m = pyo.ConcreteModel()
+    m.f = ks.KSubmodularObjective(oracle=oracle)
+    x = np.array(list(m.f.x.values()))
+    x[0].fix(1)
+    m.knapsack, m.several = pyo.Constraint(expr=weight @ x <= 4.5), pyo.Constraint(expr=x.sum() >= 3)
+    m.mixed = pyo.Constraint(expr=mixed @ x <= 1)
+    m.goal = pyo.Objective(expr=m.f.eta - cost @ x, sense=pyo.maximize)
+    points = {sets: indicator(sets, n).ravel() for sets in k_sets(n, k)}
+    feasible = {s: v for s, v in points.items() if v[0] and weight @ v <= 4.5 and v.sum() >= 3 and mixed @ v <= 1}
+    worth = {sets: oracle(sets) - cost @ point for sets, point in feasible.items()}
+
+    start = starting_from(m, np.flatnonzero(feasible[min(worth, key=worth.get)]))
+    walk, seen = annealing.Annealing(start, seed), [min(worth.values())]
+    for _ in range(500):
+        if (found := give_turn(walk, 0.002)) is not None:
+            seen.append(worth[as_sets(found.tolist(), k)])
+        if seen[-1] == max(worth.values()):
+            break
+    assert np.diff(seen).min() > -1e-9 and seen[-1] == max(worth.values())
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_crossover_finds_the_best_selection_among_its_parents_picks(seed):
+    generator, n, k = np.random.default_rng(seed), 30, 2
+    oracle = ks.oracles.Coverage(generator.random((90, n, k)) < 0.1, generator.uniform(0.5, 2, 90))
+    m = budgeted(oracle, 2)
+    m.f.x[0, 0].fix(1)
+    start, pool = starting_from(m, [0]), set()
+    for objective in range(3):
+        pairs = k * generator.choice(np.arange(1, n), 3, replace=False) + [0, 1, 1]
+        start.cooled.append(incumbent.Cooled(np.sort(pairs), objective, 60.0))
+        pool |= set(pairs.tolist())
+    children = [[0, *picks] for picks in combinations(pool, 3) if sum(pair % k for pair in picks) == 2]
+    best = max(oracle(as_sets(child, k)) for child in children if len({pair // k for pair in child}) == 4)
+
+    child = give_turn(strategy := crossover.Crossover(start), 30.0).tolist()
+    assert 0 in child and set(child) <= pool | {0} and oracle(as_sets(child, k)) == pytest.approx(best)
+    assert not strategy.has_task()
+
+
+@pytest.mark.parametrize("is_annealed", [True, False])
+@pytest.mark.parametrize("threads", [1, 2])
+@pytest.mark.parametrize("factor", [1, 2])
+def test_they_act_on_multiples_too_and_leave_the_optimum_as_it_is(factor, threads, is_annealed, monkeypatch, tune):
+    expected = ks.solve(budgeted(oracle := disks(300, 0.13), 18), method="search")
+    monkeypatch.setattr(incumbent, "_MOST_ENTRIES", 10**9 * is_annealed)
+    tune(long_annealing=Share(), neighbourhood=Share(), first_sweeps=(5, 20))
+    result = ks.solve(m := budgeted(oracle if factor == 1 else 2 * oracle, 18), method="search", threads=threads)
+    assert (result.status, result.objective) == ("optimal", factor * expected.objective)
+    assert presolved(m).gap.granularity == factor
+    acted = {"annealing", "crossover", "large neighbourhoods"} & {*result.statistics}
+    assert acted == ({"annealing", "crossover"} if is_annealed else {"large neighbourhoods"})
+
+
+def test_footprints_of_the_wrong_shape_are_refused(monkeypatch):
+    kernel = ks.oracles.Coverage.kernel
+    monkeypatch.setattr(ks.oracles.Coverage, "kernel", lambda *given: replace(kernel(*given), footprints=np.eye(3)))
+    with pytest.raises(ks.OracleError, match="footprints must be a CSR matrix with 300 rows"):
+        ks.solve(budgeted(disks(300, 0.13), 18), method="search")
