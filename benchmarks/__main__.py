@@ -9,6 +9,7 @@ import pyomo_ksub as ks
 from pyomo_ksub.basics.machine import usable_cores
 
 from . import (
+    ablation,
     applications,
     cluster,
     families,
@@ -37,6 +38,7 @@ SUITES = {
     "general": general.run,
     "hard": hard.run,
     "last-release": versions.last_release,
+    "ablation": ablation.run,
     "shipped": versions.shipped,
     "p-medians": families.p_medians,
     "cities": families.cities,

@@ -12,7 +12,7 @@ from unittest import mock
 import pyomo.environ as pyo
 
 import pyomo_ksub as ks
-from pyomo_ksub.methods.search import driver
+from pyomo_ksub.methods.engine.tuning import current, tuned
 from pyomo_ksub.parallel import pool
 
 from .common import (
@@ -20,7 +20,6 @@ from .common import (
     bar,
     compile_for,
     hard_sensor_cells,
-    outcome,
     per_type,
     require_agreement,
     sensor_codes,
@@ -32,6 +31,7 @@ from .common import (
 
 # Assumed for the estimate: a task's way to a worker and back, and the one client's own work for each task.
 ROUND_TRIP, CLIENT_TIME = 0.01, 0.002
+LONG_SEARCH = 1200
 
 
 def local_cluster(workers: int) -> Any:
@@ -56,17 +56,19 @@ def solve_slow_model(size: tuple[int, int], **options: Any) -> ks.Result:
 
 
 class Replay(ThreadPoolExecutor):
-    """Runs each task at once, records its time, and delivers it when a cluster of this size would."""
+    """Runs each task at once, and delivers it when a cluster would whose cores are `slowdown` times slower."""
 
-    def __init__(self, workers: int) -> None:
+    def __init__(self, workers: int, slowdown: float) -> None:
         super().__init__(workers)
         self.now, self.free_at, self.due = 0.0, [0.0] * workers, []
-        self.busy, self.tasks = 0.0, 0
+        self.slowdown, self.busy, self.tasks, self.created = slowdown, 0.0, 0, time.perf_counter()
 
     def submit(self, function: Callable[..., Any], *arguments: Any) -> Future:
         start = time.perf_counter()
+        if not self.tasks:  # the client's work on the root
+            self.now = (start - self.created) * self.slowdown
         answer = function(*arguments)
-        took = time.perf_counter() - start
+        took = (time.perf_counter() - start) * self.slowdown
         self.now, self.busy, self.tasks = self.now + CLIENT_TIME, self.busy + took, self.tasks + 1
         finish = max(heapq.heappop(self.free_at), self.now + ROUND_TRIP / 2) + took
         heapq.heappush(self.free_at, finish)
@@ -84,34 +86,27 @@ class Replay(ThreadPoolExecutor):
         return mock.Mock(done=done, not_done=())
 
 
-def replay(oracle: ks.Oracle, budget: int, workers: int, limit: float) -> tuple[ks.Result, float, Replay]:
+def replay(oracle: ks.Oracle, budget: int, workers: int, slowdown: float) -> tuple[ks.Result, Replay]:
     """The search is split as for a real cluster of this size, so its extra work counts."""
-    cluster, root = Replay(workers), []
-    branch = driver.Search._branch
-    with (
-        mock.patch.object(pool, "wait", cluster.wait),
-        mock.patch.object(driver, "_LOCAL_SLICE", driver._REMOTE_SLICE),
-        mock.patch.object(
-            driver.Search, "_branch", lambda self, node: root.append(self.run.clock.elapsed) or branch(self, node)
-        ),
-    ):
-        result = solve(per_type(oracle, budget), executor=cluster, time_limit=limit)
-    return result, sum(root) + cluster.now, cluster
+    lengths = {name: getattr(current(), name) / slowdown for name in ("remote_seconds", "seconds_per_worker")}
+    model, cluster = per_type(oracle, budget), Replay(workers, slowdown)
+    with mock.patch.object(pool, "wait", cluster.wait), tuned(**lengths):
+        return solve(model, executor=cluster, method="search"), cluster
 
 
 def estimate(args: argparse.Namespace) -> str:
-    rows = []
-    for times in bar((300, 500), "estimate"):
-        compile_for(oracle := ks.oracles.Entropy(sensor_codes(times, noise=0.1)))
-        alone = solve(per_type(oracle, 4), threads=1, time_limit=4 * args.limit)
-        for workers in (16, 256):
-            result, seconds, cluster = replay(oracle, 4, workers, 6 * args.limit)
-            require_agreement([alone, result], f"{workers} workers")
-            gain = f"{alone.seconds / seconds:.0f}" if alone.status == result.status == "optimal" else "open"
-            recorded = (f"{cluster.tasks:,}", f"{cluster.busy:.0f} s")
-            rows.append([times, outcome(alone), workers, *recorded, f"{seconds:.1f} s", gain])
-    header = ["noisy times", "one thread", "workers", "tasks", "their time", "estimated time", "estimated speed-up"]
-    return table(header, rows)
+    """All computing is stretched until one thread would take LONG_SEARCH. The costs of the network are not."""
+    compile_for(oracle := ks.oracles.Entropy(sensor_codes(300, noise=0.1)))
+    alone, rows = solve(per_type(oracle, 4), threads=1), []
+    slowdown = max(LONG_SEARCH / alone.seconds, 1.0)
+    for workers in bar((16, 256), "estimate"):
+        result, cluster = replay(oracle, 4, workers, slowdown)
+        require_agreement([alone, result], f"{workers} workers")
+        times = [f"{seconds:.0f} s" for seconds in (slowdown * alone.seconds, cluster.busy, cluster.now)]
+        rows.append(
+            [workers, f"{slowdown:.0f}", f"{cluster.tasks:,}", *times, f"{slowdown * alone.seconds / cluster.now:.0f}"]
+        )
+    return table(["workers", "stretched by", "tasks", "one thread", "all tasks", "estimated time", "speed-up"], rows)
 
 
 def compare(name: str, local: Callable[[], ks.Result], shared: Callable[[], ks.Result]) -> list[str]:

@@ -47,7 +47,8 @@ _ORACLES = [
 
 def summary(result: Any, sense: int) -> SimpleNamespace:
     facts = {name: getattr(result, name, 0) for name in ("objective", "bound", "gap", "seconds", "nodes", "work")}
-    return SimpleNamespace(status=result.status.value, sense=sense, **facts)
+    statistics = [(name, s.work, s.solutions + s.bounds) for name, s in getattr(result, "statistics", {}).items()]
+    return SimpleNamespace(status=result.status.value, sense=sense, statistics=statistics, **facts)
 
 
 def solved(suite: str, name: str, **options: Any) -> SimpleNamespace:

@@ -10,14 +10,17 @@ from pyomo_ksub.native import compiler
 SHARED = Path(__file__).parents[2] / "shared"
 
 
-@pytest.fixture(scope="session", autouse=True)
+@pytest.fixture(scope="session")
 def warmed_up():
-    """Compile first, so that tests with time limits do not spend them on it. No test may then need more of our code."""
+    """Compile first, so that tests with time limits do not spend them on it."""
+    ks.warm_up()
 
+
+@pytest.fixture(autouse=True)
+def needs_no_more_code(warmed_up):
     def own_code():
         return {key for key in compiler._made if callable(key[0])}
 
-    ks.warm_up()
     warm = own_code()
     yield
     assert own_code() <= warm, "a wheel would lack this code"

@@ -141,8 +141,8 @@ def test_the_cache_and_the_cut_pool_are_bounded(monkeypatch):
     for number in range(1000):
         cache.put((number,), 1.0)
     assert 9 <= sum(cache.get((number,)) is not None for number in range(1000)) <= 20
-    monkeypatch.setattr("pyomo_ksub.methods.cutting.dcg._MOST_POOL_ENTRIES", 0)
-    monkeypatch.setattr("pyomo_ksub.methods.cutting.dcg._LEAST_POOL_ROWS", 8)
+    monkeypatch.setattr("pyomo_ksub.methods.cutting.strategy._MOST_POOL_ENTRIES", 0)
+    monkeypatch.setattr("pyomo_ksub.methods.cutting.strategy._LEAST_POOL_ROWS", 8)
     f = Function(0, 5, 2)
     result = ks.solve(budgeted(f.block(), 2), method="dcg", solver="highs", strengthen=False, time_limit=1)
     assert result.cuts > 8 and result.objective - 1e-6 <= f.best(2) <= result.bound + 1e-6

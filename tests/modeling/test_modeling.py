@@ -348,7 +348,7 @@ class TestSolversAndLimits:
         result = ks.solve(m, method="branch_and_cut", strengthen=False)
         assert (result.solver, result.objective) == ("scip", 2099)
         with pytest.raises(ks.SolverError, match="2,000 variables"):
-            ks.solve(m, solver="gurobi")
+            ks.solve(m, solver="gurobi", strengthen=False)
 
     def test_exhaustive_refuses_before_any_call(self):
         f = Function(0, 50, 2)

@@ -22,7 +22,6 @@ from .tuning import current
 
 _MEMORY = 1.0  # the work after which earlier work counts for 1 / e
 _LONGEST_TURN = 4  # in tasks, for a sequential strategy that is behind its share
-_CLIENT_SECONDS = 0.01  # for each remote worker in a task's length; several times what a task costs the client
 
 
 @dataclass(eq=False)
@@ -174,7 +173,7 @@ class Scheduler:
             strategy, work = account.strategy, min(tuning.task_work, max(run.work, tuning.alone_for) or math.inf)
             is_away = not (is_alone or self._is_local(strategy))
             if is_away and run.pool is not None:
-                work = max(tuning.remote_seconds, _CLIENT_SECONDS * workers)
+                work = max(tuning.remote_seconds, tuning.seconds_per_worker * workers)
             elif strategy.is_sequential and any(other.load > 1.5 * account.load + work for other in self._accounts):
                 work *= min(_LONGEST_TURN, 2 * workers - 1)
             taken = {pending.worker for pending in self._pending if pending.account is account}

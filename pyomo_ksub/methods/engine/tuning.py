@@ -25,7 +25,8 @@ class Tuning:
     # The scheduler.
     task_work: float = 0.025
     alone_for: float = 0.01  # most solves end before a second thread could help
-    remote_seconds: float = 0.25  # of a task, at least; more with many workers, so that the client keeps up
+    remote_seconds: float = 0.25  # of a task, at least
+    seconds_per_worker: float = 0.01  # of a task; several times what it costs the client, which thus keeps up
 
     # The tree.
     shrink_from: int = 200  # pairs

@@ -17,7 +17,7 @@ class Best(Struct):
 
 
 def new_best(gap: Gap) -> Best:
-    # A tiny gap saves no time, so it is not used up, and the bound then matrix as the objective does.
+    # A tiny gap saves no time, so it is not used up, and the bound then reads as the objective does.
     relative = gap.relative / (100 if gap.relative <= 1e-6 else 1)
     return Best(
         relative_gap=relative,

@@ -52,6 +52,8 @@ class CutoffPasses:
     def take_turn(self, part: float) -> None:
         """`part` is the tree's part of the recent work. Where others earn theirs, passes leave them more time."""
         run, clock, (seconds, share) = self._run, self._run.clock, self._tree.tuning.cutoff_after
+        if clock.limit == math.inf:
+            return
         if self._call != clock.restarts:
             self._call, self._due = clock.restarts, max(seconds, share * clock.limit)
             self._last_seconds, self._pass = 0.0, self._pass and replace(self._pass, started=self._due)
