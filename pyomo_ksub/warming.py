@@ -23,12 +23,17 @@ def _link(oracle: Any, **changes: Any) -> None:
     link(kernel, kernel.new_state())
 
 
-def _entropy() -> None:
+def _entropy(bins: int = 2) -> None:
     from .oracles import Entropy
     from .oracles.entropy.relaxations import CLUSTERS, LINKS
 
     for focus, relax in (LINKS, CLUSTERS):
-        _link(Entropy(np.eye(2)), focus=focus, relax=relax)
+        _link(Entropy(np.tile(np.arange(bins)[:, None], (4, 2))), focus=focus, relax=relax)
+
+
+def _entropy_with_more_bins() -> None:
+    """Its tallies have a wider type."""
+    _entropy(bins=4)
 
 
 def _other_oracles() -> None:
@@ -60,7 +65,13 @@ def _search_for_any_model() -> None:
 
 
 # Shares of the work, the longest first, so that two processes end together.
-PARTS: list[Callable[[], None]] = [_entropy, _search_for_any_model, _search_for_one_block, _other_oracles]
+PARTS: list[Callable[[], None]] = [
+    _entropy,
+    _entropy_with_more_bins,
+    _search_for_any_model,
+    _search_for_one_block,
+    _other_oracles,
+]
 
 
 def warm_up() -> None:

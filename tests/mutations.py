@@ -18,6 +18,8 @@ PRICES = "tests/methods/test_search.py -k multiplier"
 SINGLE = "methods/search/single"
 JOINT, BOXES = "methods/search/joint", "tests/methods/test_joint.py -k survives"
 KERNEL_CUTS, VERDICTS = "tests/methods/test_kernel_cuts.py", "tests/core/test_verdicts.py"
+BY_TYPE, STRUCTURE = "methods/search/by_type", "tests/methods/test_structure.py"
+PRICED = f"{STRUCTURE} -k branch"
 
 # Name: file, its text, what replaces it, the tests that must notice.
 MUTATIONS = {
@@ -91,6 +93,33 @@ MUTATIONS = {
         "*self._stack, *handed_out",
         "*self._stack",
         "tests/methods/test_engine.py -k moment",
+    ),
+    "priced bound too tight": (
+        f"{BY_TYPE}/tree.py",
+        "return float(terms.sum() +",
+        "return float(terms.sum() - 1e-4 +",
+        PRICED,
+    ),
+    "pricing undervalues f": (f"{BY_TYPE}/pricing.py", "= weight, linear[", "= 0.9 * weight, linear[", PRICED),
+    "a branch is lost": (
+        f"{BY_TYPE}/tree.py",
+        "        heapq.heappush(self._open,",
+        "        heapq.heappush([],",
+        PRICED,
+    ),
+    "a floor refuted too soon": (
+        "methods/bisection.py",
+        "least = -_LOOSENESS *",
+        "least = 0.01 - _LOOSENESS *",
+        STRUCTURE,
+    ),
+    "a count is skipped": ("methods/counting.py", "(middle + 1, top.most)", "(middle + 2, top.most)", STRUCTURE),
+    "clique too wide": ("core/presolve/cliques.py", "(common & neighbours[member])", "common", STRUCTURE),
+    "clique inequality too tight": (
+        "oracles/overlap/compact.py",
+        "+ t * (t + 1) / 2 for",
+        "+ (t * t + 1) / 2 for",
+        "tests/oracles/test_contract.py -k compact",
     ),
     "small gains dropped": ("methods/search/single/bounds.py", "if gain > 0.0", "if gain > 0.02", SEARCH),
     "ceiling too low": (

@@ -53,6 +53,7 @@ class Run:
         self.method = ""
         self.solver: str | None = None
         self.solution: Floats | None = None
+        self._objective = -math.inf
         self.cutoff = -math.inf  # only what is better than this matters
         self.bounds = dict.fromkeys((OWN, MIP, TIMED), math.inf)
         self.cuts = self.nodes = 0
@@ -167,7 +168,7 @@ class Run:
 
     @property
     def best(self) -> float:
-        return self.cutoff if self.solution is None else max(self.objective_at(self.solution), self.cutoff)
+        return max(self._objective, self.cutoff)
 
     @property
     def bound(self) -> float:
@@ -206,12 +207,14 @@ class Run:
         return values
 
     def offer(self, values: Floats) -> None:
-        """Take a solution if it is the best so far, and feasible."""
-        if self.objective_at(values) > self.best and not self.rows.broken(values, _OFFER_LOOSENESS).any():
+        """Take a solution if it is the best so far, and feasible. Even below the cutoff, heuristics can use it."""
+        if (objective := self.objective_at(values)) > self._objective and not self.rows.broken(
+            values, _OFFER_LOOSENESS
+        ).any():
             for block, evaluator in zip(self.problem.blocks, self.evaluators, strict=True):
                 if values[block.eta] > evaluator.ceiling:
                     evaluator.require_below_ceiling(as_key(block.chosen(values)), values[block.eta])
-            self.solution = values
+            self.solution, self._objective = values, objective
             self._record("solutions")
 
     def prove(self, bound: float, source: str = OWN) -> None:

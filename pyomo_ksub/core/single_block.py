@@ -54,6 +54,23 @@ class SingleBlockModel:
     def objective_at(self, chosen: Ints, growth: float) -> float:
         return self.weight * growth + float(self.linear[chosen].sum()) + self.constant
 
+    def most_picks(self, pairs: Ints | slice = slice(None)) -> int:
+        """An upper bound on the size of a selection from `pairs` that keeps the packing rows."""
+        uncounted, picks = np.zeros_like(self.free), len(self.forced)
+        uncounted[pairs] = self.free[pairs]
+        best = picks + len(np.unique(np.flatnonzero(uncounted) // self.k))
+        room, rows = self.slack(self.forced, 0.0), np.flatnonzero(self.is_packing)
+        # The rows that allow the fewest picks for each pair that they hold come first.
+        totals = np.bincount(self.row_of_entry, self.rows.data, len(room))[rows]
+        for row in rows[np.argsort(room[rows] / np.maximum(totals, 1e-300), kind="stable")]:
+            members, weights = self.entries(row)
+            lightest = np.cumsum(np.sort(weights[uncounted[members]]))
+            picks += int(np.searchsorted(lightest, room[row] + 1e-9, side="right"))
+            uncounted[members] = False
+            if picks >= best:
+                return best
+        return min(best, picks + len(np.unique(np.flatnonzero(uncounted) // self.k)))
+
     def quick_bound(self, slopes: Floats) -> float:
         """An upper bound on `slopes . x`: each packing row in turn is priced as a fractional knapsack."""
         reduced = np.where(self.free, slopes, -np.inf)

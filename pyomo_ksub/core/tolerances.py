@@ -50,6 +50,13 @@ class Gap:
             self.origin + self.granularity * math.floor((bound - self.origin) / self.granularity + GRANULARITY_MARGIN),
         )
 
+    def cutoff_below(self, value: float) -> float:
+        """The highest cutoff that prunes no solution worth `value`, if there is no relative gap."""
+        if not self.granularity:
+            return value - 3 * self.absolute
+        steps = math.ceil((value - self.origin) / self.granularity - GRANULARITY_MARGIN)
+        return self.origin + self.granularity * (steps - 1)
+
     def allowed(self, value: float) -> float:
         # Measured from f(empty) too, or a large constant in f would hide real differences.
         return max(self.absolute, self.relative * min(abs(value), abs(value - self.origin)))

@@ -99,7 +99,11 @@ def build(parts: Sequence[tuple[float, Kernel]], linear: Floats) -> Kernel:
                 kernel.check(own)
 
     summed = Kernel(new_state, add, remove, gains, check=check if any(kernel.check for _, kernel in parts) else None)
-    summed = replace(summed, costly=any(kernel.costly for _, kernel in parts))
+    summed = replace(
+        summed,
+        costly=any(kernel.costly for _, kernel in parts),
+        counts_picks=any(kernel.counts_picks for _, kernel in parts),
+    )
     summed = replace(summed, gain_work=sum(kernel.work_of_a_gain for _, kernel in parts))
     if all(sparse.issparse(kernel.footprints) for _, kernel in parts):
         summed = replace(summed, footprints=sparse.hstack([kernel.footprints for _, kernel in parts], format="csr"))

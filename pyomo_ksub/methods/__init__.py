@@ -1,31 +1,62 @@
 """The ways to solve a compiled problem. A method is a list of strategies, each with the condition for its turn."""
 
+import math
 from collections.abc import Callable
 from functools import cache, partial
 
 import numpy as np
 
+from ..core.clock import Steps
 from ..core.run import Run
 from ..core.single_block import as_single_block
 from ..solvers import registry
-from . import exhaustive, greedy
+from ..solvers.base import work_of_an_iteration
+from . import bisection, counting, exhaustive, greedy
 from .cutting.formulation import compact_model_of
 from .cutting.strategy import CuttingPlanes
 from .engine.strategy import Routine, Strategy
-from .search import Searching
+from .engine.tuning import current
+from .search import Searching, branch_and_price, needs_lp
 
 _MANY_HARD_ROWS = 12
 
 
-def _search(run: Run, may_decline: bool = False) -> tuple[Routine, Searching]:
+def _search(run: Run, may_decline: bool = False) -> tuple[Routine, Searching, list[Strategy]]:
     first, searching = Routine(run, "greedy", partial(greedy.first_solution, run)), Searching(run, may_decline)
-    searching.strategies[0].when(lambda: first.is_finished)
-    return first, searching
+    others = [*searching.strategies, *_for_floors(run), *_for_one_block(run, searching)]
+    for strategy in others:
+        strategy.when(lambda condition=strategy.may_start: first.is_finished and condition())  # type: ignore[misc]
+    return first, searching, [first, *others]
 
 
-def _search_alone(run: Run) -> list[Strategy]:
-    first, searching = _search(run)
-    return [first, *searching.strategies]
+def _for_floors(run: Run) -> list[Strategy]:
+    def new(steps: Callable[[], Steps[None]]) -> Strategy:
+        return Routine(run, bisection.NAME, steps).sharing(current().bisection, uses_workers=True)
+
+    floors = len(bisection.floors_of(run))
+    strategies = [new(partial(bisection.find_or_refute, run)).when(lambda: run.solution is None)] * bool(floors)
+    if floors == 1 and run.problem.is_one_block and not run.problem.linear.objective[run.problem.etas].any():
+        strategies += [
+            new(partial(bisection.narrow, run, reach)).when(lambda: run.solution is not None) for reach in (0.0, 0.5)
+        ]
+    return strategies
+
+
+def _for_one_block(run: Run, searching: Searching) -> list[Strategy]:
+    if not run.problem.is_one_block:
+        return []
+    tuning, model = current(), cache(partial(as_single_block, run))
+    by_lp = Searching(run, may_decline=True, jointly=True).strategies[0].sharing(tuning.lp_search)
+    by_count = Routine(run, counting.NAME, partial(counting.steps, run)).sharing(
+        tuning.count_branching, uses_workers=True
+    )
+    by_type = Routine(run, "branch and price", partial(branch_and_price, run)).sharing(tuning.branch_and_price)
+    is_count_open = cache(lambda: not model().is_budget.all() or bool(model().linear.any()))
+    return [
+        by_lp.when(cache(partial(needs_lp, run))),
+        by_count.when(lambda: searching.counts_picks and is_count_open()),
+        by_type.when(lambda: run.problem.blocks[0].function.k > 1),
+    ]
 
 
 def _cuts_alone(run: Run, lazily: bool) -> list[Strategy]:
@@ -45,30 +76,38 @@ def _has_many_hard_rows(run: Run) -> bool:
     return bool(np.count_nonzero(~model.is_packing & (model.value_weight == 0)) > _MANY_HARD_ROWS + model.k)
 
 
+def _work_of_compact_lp(run: Run) -> float:
+    """An estimate for the first LP, which a solver cannot pause in. Infinite if a block has no compact model."""
+    models = [compact_model_of(block) if run.settings.strengthen else None for block in run.problem.blocks]
+    return sum(work_of_an_iteration(one.on_x) * len(one.limit) / 2 if one else math.inf for one in models)
+
+
 def _auto(run: Run) -> list[Strategy]:
     """A MIP solver joins the search where it may do better. docs/performance.md has the measurements."""
     if not registry.is_auto(run.settings.solver) or run.settings.solver_options:
         return _cuts_alone(run, registry.find(run.settings.solver).has_lazy_cuts)
-    run.method, (first, searching), cuts = "search", _search(run, may_decline=True), CuttingPlanes(run, lazily=True)
+    run.method, (first, searching, strategies), cuts = (
+        "search",
+        _search(run, may_decline=True),
+        CuttingPlanes(run, True),
+    )
     cuts.share, cuts.is_alone = cuts.tuning.cuts, False
-    is_compact = cache(lambda: run.settings.strengthen and all(map(compact_model_of, run.problem.blocks)))
-    has_hard_rows = cache(lambda: _has_many_hard_rows(run))
+    lp_work, has_hard_rows = cache(partial(_work_of_compact_lp, run)), cache(partial(_has_many_hard_rows, run))
 
     def may_do_better() -> bool:
         if not first.is_finished or (run.work < cuts.share.delay and not searching.is_too_large):
             return False
         if cuts.has_started or searching.is_too_large or run.solution is None or has_hard_rows():
             return True
-        return (run.solution - run.problem.linear.lower)[
-            run.problem.is_x
-        ].sum() >= cuts.tuning.long_for_mip and is_compact()
+        picks = (run.solution - run.problem.linear.lower)[run.problem.is_x].sum()
+        return picks >= cuts.tuning.long_for_mip and run.work >= lp_work()
 
-    return [first, *searching.strategies, cuts.when(may_do_better)]
+    return [*strategies, cuts.when(may_do_better)]
 
 
 METHODS: dict[str, Callable[[Run], list[Strategy]]] = {
     "auto": _auto,
-    "search": _search_alone,
+    "search": lambda run: _search(run)[2],
     "branch_and_cut": partial(_cuts_alone, lazily=True),
     "dcg": partial(_cuts_alone, lazily=False),
     "greedy": lambda run: [Routine(run, "greedy", partial(greedy.steps, run))],

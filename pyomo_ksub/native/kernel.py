@@ -63,6 +63,8 @@ class Kernel:
         Accepted, and not used.
     gain_work
         Optional. Roughly the seconds that one gain takes, which is what it counts for in a solve's work.
+    counts_picks
+        Whether `relax` is tight only for selections of exactly `depth` pairs. The search then branches on their number.
     """
 
     new_state: Callable[[], Struct]
@@ -76,6 +78,7 @@ class Kernel:
     footprints: Any = None
     needs: tuple[Callable[[], Any], float] | None = None
     gain_work: float | None = None
+    counts_picks: bool = False
 
     @property
     def work_of_a_gain(self) -> float:

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from enum import Enum, auto
-from typing import ClassVar, NamedTuple, Protocol
+from typing import Any, ClassVar, NamedTuple, Protocol
 
 from ..basics.arrays import Floats, Ints
 from ..core.linear import LinearModel
@@ -67,6 +67,11 @@ class LazyCuts(Protocol):
         """Given the node's bounds on the columns. None if it holds nothing better than the best solution."""
 
 
+def work_of_an_iteration(matrix: Any) -> float:
+    """Of the simplex method."""
+    return 1e-5 + 1e-8 * sum(matrix.shape) + 2e-9 * matrix.nnz
+
+
 class Solver:
     """One model in one solver, kept across solves."""
 
@@ -82,7 +87,7 @@ class Solver:
         # Of the running solve, which calls `on_progress` whenever it has brought them up to date. That may raise.
         self.bound, self.nodes, self.work = math.inf, 0, 0.0
         self.on_progress: Callable[[], None] = lambda: None
-        self.iteration_work = 1e-5 + 1e-8 * (len(model.lower) + len(model.row_lower)) + 2e-9 * model.matrix.nnz
+        self.iteration_work = work_of_an_iteration(model.matrix)
 
     def add_row(self, row: Row) -> None:
         raise NotImplementedError

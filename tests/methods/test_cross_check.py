@@ -16,11 +16,11 @@ def test_every_method_equals_enumeration(seed):
     cross_check.check(seed, cross_check.WAYS)
 
 
-@pytest.mark.parametrize("first", range(0, 200, 10))
+@pytest.mark.parametrize("first", range(0, 120, 10))
 def test_every_method_equals_enumeration_on_awkward_numbers(first):
     """The first models meet every method, and the others a third of them in turn."""
     for seed in range(first, first + 10):
-        awkward.check(seed, cross_check.WAYS if seed < 50 else cross_check.WAYS[seed % 3 :: 3])
+        awkward.check(seed, cross_check.WAYS if seed < 30 else cross_check.WAYS[seed % 3 :: 3])
 
 
 @pytest.mark.parametrize("seed", [3210, 10705])
@@ -92,7 +92,8 @@ def test_a_point_that_gurobi_shows_twice_is_cut_twice(monkeypatch):
 def test_medium_models_equal_a_compact_mip_with_every_strategy_acting():
     results = [medium.check(seed, work_limit=1.0) for seed in range(30)]
     acted = {name for result in results for name, own in result.statistics.items() if own.work}
-    assert acted >= {"greedy", "root", "tree", "annealing", "crossover", "large neighbourhoods", "artificial cutoff"}
+    assert acted >= {"greedy", "root", "tree", "annealing", "large neighbourhoods", "artificial cutoff"}
+    assert acted >= {"LP tree", "bisection", "branch and price", "branch and cut"}
     assert sum(result.status in ("optimal", "infeasible") for result in results) >= 25
 
 

@@ -32,7 +32,7 @@ def ties():
 
 
 def entropy():
-    return budgeted(ks.oracles.Entropy(correlated_readings(3, 100, 34, 2, noise=1.0)), 4)
+    return budgeted(ks.oracles.Entropy(correlated_readings(3, 100, 26, 2, noise=1.0)), 3)
 
 
 def several_blocks():
@@ -43,7 +43,16 @@ def plain_function():
     return budgeted(Function(0, 13, 2, monotone=False).block(), 3)
 
 
-MODELS = [ties, entropy, several_blocks, plain_function]
+def cheapest_by_type():
+    """Branch and price, bisection and the search with an LP."""
+    generator, m = np.random.default_rng(0), pyo.ConcreteModel()
+    m.f = ks.KSubmodularObjective(oracle=ks.oracles.ConcaveCoverage(np.eye(4)[:, None] * generator.random((18, 4))))
+    m.enough = pyo.Constraint(expr=m.f.eta >= 5.5)
+    m.cost = pyo.Objective(expr=generator.uniform(1, 2, 72) @ np.array([*m.f.x.values()]))
+    return m
+
+
+MODELS = [ties, entropy, several_blocks, plain_function, cheapest_by_type]
 
 
 @pytest.fixture

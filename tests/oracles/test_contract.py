@@ -241,3 +241,13 @@ def test_a_score_by_target_has_a_kernel_for_no_pairs():
     oracle, _ = formulas.mutual_information(np.random.default_rng(0), 3, 2, among="target")
     kernel = oracle.kernel(np.empty(0, dtype=np.int64), 0)
     assert protocol.link(kernel, kernel.new_state())[protocol.GAINS]
+
+
+def test_the_compact_model_of_overlap_holds_with_its_cliques_and_only_for_sparse_overlap():
+    half = np.random.default_rng(0).random((7, 7))
+    model = (oracle := ks.oracles.PairwiseOverlap(np.ones(7), half + half.T)).compact_model()
+    for sets in k_sets(7, 1):
+        x = indicator(sets, 7).ravel()
+        best = -optimize.linprog(-model.weights, model.on_y, model.on_x @ x + model.limit, bounds=(0, 1)).fun
+        assert model.linear @ x + best == pytest.approx(oracle(sets))
+    assert ks.oracles.PairwiseOverlap(np.ones(40), np.ones((40, 40))).compact_model() is None

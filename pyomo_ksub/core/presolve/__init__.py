@@ -6,6 +6,7 @@ from dataclasses import replace
 from ..linear import LinearModel
 from ..problem import Problem
 from . import bounds, copies, definitions, rows
+from .cliques import merge_cliques
 from .draft import Contradiction, Draft, Recovery
 
 __all__ = ["Contradiction", "Recovery", "presolve", "presolve_linear"]
@@ -64,4 +65,5 @@ def presolve(problem: Problem, trusts_f: bool, check: Callable[[], None]) -> tup
     linear, blocks, origins, recovery = draft.finish()
     names = [problem.row_names[row] for row in origins.tolist()]
     constant = problem.constant + draft.constant
-    return replace(problem, blocks=tuple(blocks), linear=linear, constant=constant, row_names=names), recovery
+    reduced = replace(problem, blocks=tuple(blocks), linear=linear, constant=constant, row_names=names)
+    return merge_cliques(reduced), recovery

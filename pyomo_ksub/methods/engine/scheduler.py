@@ -14,13 +14,14 @@ from dataclasses import dataclass
 from typing import Any
 
 from ...core.clock import STOPS, Steps, uninterrupted
-from ...core.run import Run
+from ...core.run import MIP, OWN, Run
 from ...function.declared import Function
 from ...parallel.pool import Lost, answer_of
 from .strategy import Answer, Strategy, Task, Worker
 from .tuning import current
 
 _MEMORY = 1.0  # the work after which earlier work counts for 1 / e
+_LEAST_STANDING = 0.1
 _LONGEST_TURN = 4  # in tasks, for a sequential strategy that is behind its share
 
 
@@ -37,7 +38,15 @@ class _Account:
         """The strategy with the least goes next."""
         share = self.strategy.share
         weight = max(share.base / (1 + self.idle / share.patience), min(share.least, share.base))
-        return (self.recent + self.promised) / weight
+        return (self.recent + self.promised) / (weight * self._standing)
+
+    @property
+    def _standing(self) -> float:
+        """It falls as a tree's gap gets wider than the narrowest that is proved."""
+        run, bound = self.strategy.run, self.strategy.bound
+        if not -math.inf < run.best < (least := min(run.bounds[OWN], run.bounds[MIP])) < bound:
+            return 1.0
+        return max(((least - run.best) / (bound - run.best)) ** 4, _LEAST_STANDING)
 
 
 @dataclass(eq=False)
@@ -161,6 +170,8 @@ class Scheduler:
             is_busy = account.in_flight and (is_local or strategy.is_sequential)
             if not is_busy and not (is_local and is_thread_taken) and self._is_ready(strategy):
                 return account
+            if strategy.uses_workers:
+                return None
             is_thread_taken |= is_local
         return None
 

@@ -1,5 +1,6 @@
 """What the scheduler needs of a strategy: a tree, a heuristic, a decomposition or a MIP solver."""
 
+import math
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol, Self
@@ -40,6 +41,7 @@ class Strategy:
     share = Share()
     is_helper = False  # the solve does not go on for its sake
     is_local = False  # its tasks run on the calling thread
+    uses_workers = False  # a local one that runs a search of its own on them
     is_sequential = True  # it has one task at a time
     shared: Any = None  # what its tasks get, and what is sent to remote workers once; None keeps them at home
 
@@ -48,9 +50,18 @@ class Strategy:
         self.may_start: Callable[[], bool] = lambda: True
         self.successors: list[Strategy] = []  # that it has set up, and that the scheduler takes on
 
+    def sharing(self, share: Share, uses_workers: bool = False) -> Self:
+        self.share, self.uses_workers = share, uses_workers
+        return self
+
     def when(self, condition: Callable[[], bool]) -> Self:
         self.may_start = condition
         return self
+
+    @property
+    def bound(self) -> float:
+        """What it has proved by itself, if that says how far it is from a proof."""
+        return -math.inf
 
     def has_task(self) -> bool:
         raise NotImplementedError

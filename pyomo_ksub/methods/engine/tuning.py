@@ -49,6 +49,12 @@ class Tuning:
     crossover: Share = Share(1.0)
     neighbourhood: Share = Share(1.0, patience=0.7, least=0.05, delay=0.3)
 
+    # Other ways to a proof, beside the tree.
+    lp_search: Share = Share(2.0, delay=0.02)
+    branch_and_price: Share = Share(6.0, patience=0.15, least=0.1, delay=0.02)
+    count_branching: Share = Share(3.0, delay=0.1)
+    bisection: Share = Share(2.0, patience=4.0, least=0.5, delay=0.2)
+
     # The cut methods.
     cuts: Share = Share(2.0, patience=4.0, least=0.5, delay=1.0)
     kernel_cuts_from: int = 30  # pairs

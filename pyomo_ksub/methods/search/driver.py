@@ -78,13 +78,17 @@ class Tree(Strategy):
     def __init__(self, run: Run) -> None:
         super().__init__(run)
         self.frontier, self.discarded, self._slices = Frontier(self.tuning.frontier_bytes), -math.inf, 0
-        self.goes_best_bound = True
+        self.goes_best_bound, self._bound = True, -math.inf
         self.timed_work: Callable[[float], None] = lambda part: None
 
     def open(self, search: Search, plan: Any, subtrees: list[Subtree], discarded: float) -> None:
         self.search, self.shared, self.discarded = search, plan, discarded
         self.is_local = not search.explorer.is_compiled  # a user's function need not be thread-safe
         self.frontier.put(subtrees)
+
+    @property
+    def bound(self) -> float:
+        return self._bound
 
     def has_task(self) -> bool:
         return bool(self.frontier)
@@ -105,7 +109,8 @@ class Tree(Strategy):
         run.evaluators[0].calls += findings.oracle_calls
         self.discarded = max(self.discarded, findings.discarded)
         self.frontier.deliver(task, findings.open)
-        run.prove(max(self.frontier.bound, self.discarded, run.best), OWN)
+        self._bound = max(self.frontier.bound, self.discarded, run.best)
+        run.prove(self._bound, OWN)
 
     def lose(self, task: Slice, reason: BaseException) -> None:
         self.frontier.lose(task, is_failure=bool(self.run.clock.remaining) and not isinstance(reason, TimeoutError))

@@ -152,4 +152,4 @@ def build(matrix: Floats, columns: Ints, depth: int) -> Kernel:
         return state
 
     plain = Kernel(new_state, add, remove, gains, gain_work=1e-8)
-    return replace(plain, focus=focus, relax=relax) if shift > 0 else plain
+    return replace(plain, focus=focus, relax=relax, counts_picks=True) if shift > 0 else plain

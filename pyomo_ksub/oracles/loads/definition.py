@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy import sparse
 
-from ...basics.arrays import Floats, Ints
+from ...basics.arrays import Floats, Ints, common_divisor
 from ...basics.frames import Aligner
 from ...errors import DataError
 from ...function.base import MOST_COMPACT_ENTRIES, CompactModel
@@ -59,7 +59,9 @@ class Loads:
     def kernel(self, pairs: Ints, depth: int) -> "Kernel":
         from . import kernel
 
-        return kernel.build(self.amounts[pairs], self.weights, self.shape, self.caps, depth)
+        amounts = self.amounts[pairs]
+        reached = np.flatnonzero(np.bincount(amounts.indices, minlength=len(self.weights)))
+        return kernel.build(amounts[:, reached], self.weights[reached], self.shape, self.caps[reached], depth)
 
 
 class _OfLoads(BuiltIn):
@@ -135,6 +137,10 @@ class SaturatedCoverage(_OfLoads):
             raise DataError(f"caps has {len(caps)} entries, but there are {targets} targets")
         refuse_entries("caps", caps, caps < 0, "a cap cannot be negative")
         self._loads = Loads(table, as_weights(weights, targets), CAPPED, caps * np.ones(targets))
+
+    def _granularity(self) -> float:
+        loads = self._loads
+        return common_divisor(np.append(loads.amounts.data, loads.caps)) * common_divisor(loads.weights)
 
     def compact_model(self) -> CompactModel | None:
         """y is the share of a target's cap that is filled. A cap that cannot be reached is lowered to what can."""

@@ -3,11 +3,13 @@
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 from scipy import sparse
 
-from ...basics.arrays import Floats, Ints
+from ...basics.arrays import Floats, Ints, common_divisor
 from ...basics.frames import Aligner
 from ...errors import DataError
+from ...function.base import CompactModel
 from ..built_in import BuiltIn, GroundSet, Types, as_numbers
 from ..tables import checked_sparse, not_negative
 
@@ -64,3 +66,11 @@ class PairwiseOverlap(BuiltIn):
         from . import kernel
 
         return kernel.build(self._worth[pairs], self._overlap[pairs][:, pairs], depth)
+
+    def compact_model(self) -> CompactModel | None:
+        from . import compact
+
+        return compact.build(self._worth, self._overlap)
+
+    def _granularity(self) -> float:
+        return common_divisor(2 * np.append(self._worth, self._overlap.data)) / 2

@@ -65,4 +65,5 @@ class ProbabilisticCoverage(BuiltIn):
             return self._hazards.kernel(pairs, depth)
         from . import kernel
 
-        return kernel.build(self._probability[pairs], self._weights, depth)
+        reached = (table := self._probability[pairs]).any(axis=0)
+        return kernel.build(np.ascontiguousarray(table[:, reached]), self._weights[reached], depth)

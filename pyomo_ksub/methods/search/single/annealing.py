@@ -21,7 +21,8 @@ from .plan import SinglePlan
 from .tree import Terms
 
 _GROWTH = (1.3, 1.1)  # of a run's length, without an incidence matrix and with one. Many runs beat a long one
-_HEATS = (1.0, 0.5)  # at which the runs start in turn. A milder start keeps part of the last run
+# At which the runs start in turn. A mild start keeps part of the last run, and a hot one gets past blocking rows.
+_HEATS = ((1.0, 8.0), (1.0, 0.5))
 _WORK_AT_ONE_TEMPERATURE = 5e-4
 
 
@@ -78,7 +79,7 @@ class Chain:
 
     def _temperature(self) -> float:
         hottest, cold = self._tuning.temperatures
-        hot = hottest * _HEATS[self._runs % len(_HEATS)]
+        hot = hottest * _HEATS[self._is_sparse][self._runs % 2]
         return self._unit * hot * (cold / hot) ** (self._sweep / self._sweeps)
 
     def _pairs_in(self, slots: Ints) -> Ints:

@@ -80,6 +80,12 @@ class SingleExplorer(Explorer):
         stale = self._first_gains[candidates], np.zeros(count, dtype=bool)
         return Picks(math.inf, len(kept), kept, growth, candidates, *stale, np.zeros(count))
 
+    def rewind(self) -> None:
+        """Take back all picks, so that the objective may change."""
+        self.state.batch.out[0], self.state.best.objective = 0.0, math.inf
+        self._load(0)
+        self.state.tree.objective[0] = self.plan.model.constant
+
     @cached_property
     def _first_gains(self) -> Floats:
         return self.evaluators[0].first_gains[self.plan.pairs]

@@ -20,6 +20,7 @@ class NeighbourhoodSearch(Heuristic):
     """Where annealing does not apply."""
 
     name = "large neighbourhoods"
+    is_local = True  # much of it is Python, which would hold up the calling thread from any other
     _explorer: Any = None
 
     def __init__(self, incumbent: Incumbent) -> None:
@@ -27,11 +28,6 @@ class NeighbourhoodSearch(Heuristic):
         self.share, self._meter = self.tuning.neighbourhood, Clock(None)
         self._generator = np.random.default_rng([self.run.settings.seed, 1])
         self._reach: dict[int, Floats] = {}  # by pick: the gains that it holds down, as a unit vector
-
-    @property
-    def is_local(self) -> bool:  # type: ignore[override]
-        """It calls the oracle from Python."""
-        return not self.run.evaluators[0].function.trusted
 
     def has_task(self) -> bool:
         picks = None if self.incumbent.can_anneal else self.incumbent.picks()
@@ -42,9 +38,7 @@ class NeighbourhoodSearch(Heuristic):
 
         def task(shared: Any, worker: Worker) -> Answer:
             if self._explorer is None or self._explorer.plan is not plan:
-                evaluator = Evaluator(
-                    worker.functions[0], self.run.clock.check if self.is_local else lambda: None, self._meter.count
-                )
+                evaluator = Evaluator(worker.functions[0], self.run.clock.check, self._meter.count)
                 self._explorer, self._reach = SingleExplorer(plan, [evaluator], reports_calls=True), {}
             self._explorer.set_best(best)
             return self._improve(*picks, work, worker)  # type: ignore[misc,call-arg]

@@ -36,23 +36,6 @@ class SinglePlan(Plan):
     pack_from: int = 2**60  # candidates
 
 
-def most_picks(model: SingleBlockModel, pairs: Ints) -> int:
-    """An upper bound on the size of a selection from `pairs` that keeps the packing rows."""
-    uncounted, picks = np.isin(np.arange(len(model.linear)), pairs) & model.free, len(model.forced)
-    best = picks + len(np.unique(np.flatnonzero(uncounted) // model.k))
-    room, rows = model.slack(model.forced, 0.0), np.flatnonzero(model.is_packing)
-    # The rows that allow the fewest picks for each pair that they hold come first.
-    totals = np.bincount(model.row_of_entry, model.rows.data, len(room))[rows]
-    for row in rows[np.argsort(room[rows] / np.maximum(totals, 1e-300), kind="stable")]:
-        members, weights = model.entries(row)
-        lightest = np.cumsum(np.sort(weights[uncounted[members]]))
-        picks += int(np.searchsorted(lightest, room[row] + 1e-9, side="right"))
-        uncounted[members] = False
-        if picks >= best:
-            return best
-    return min(best, picks + len(np.unique(np.flatnonzero(uncounted) // model.k)))
-
-
 def tree_bytes(model: SingleBlockModel, pairs: int, depth: int) -> float:
     return (depth + 1.0) * (_BYTES_PER_CELL * pairs + 24 * len(model.limit))
 

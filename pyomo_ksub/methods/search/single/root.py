@@ -18,7 +18,7 @@ from .crossover import Crossover
 from .explorer import Picks, SingleExplorer
 from .incumbent import Incumbent
 from .neighbourhood import NeighbourhoodSearch
-from .plan import ROOT_ROUNDS, SinglePlan, most_picks, tree_bytes
+from .plan import ROOT_ROUNDS, SinglePlan, tree_bytes
 
 _DIVE_STEPS_PER_PICK = 12
 
@@ -43,7 +43,7 @@ class SingleSearch(Search):
         return run.objective_at(point)
 
     def _plan_for(self, pairs: Ints) -> None:
-        depth = most_picks(self.model, pairs)
+        depth = self.model.most_picks(pairs)
         require_memory(
             2 * self.run.threads.count * tree_bytes(self.model, len(pairs), depth),
             f"a search {depth:,} picks deep over {len(pairs):,} pairs",

@@ -106,12 +106,21 @@ def _rival(walk: Walk, pair: int) -> int:
 
 
 @compiled
+def _is_listed(batch: Batch, pair: int) -> bool:
+    """A kernel may count on being asked about each pair once."""
+    matches = 0
+    for listed in batch.pairs[: batch.count]:
+        matches += listed == pair
+    return matches > 0
+
+
+@compiled
 def _list_few(walk: Walk, batch: Batch, left: int) -> None:
     batch.pairs[0], batch.count = max(left, 0), int(left != EMPTY)
     for draw in range(_RIVALS + _STRANGERS):
         pair = _rival(walk, left) if left != EMPTY and draw < _RIVALS else one_of(walk.generator, walk.free_pairs)
         batch.pairs[batch.count] = pair
-        batch.count += pair != left and _fits(walk, pair)
+        batch.count += not _is_listed(batch, pair) and _fits(walk, pair)
 
 
 @compiled
