@@ -10,7 +10,8 @@ from . import instances
 from .common import bar, table
 from .versions import require_consistent, solved, totals
 
-_NEEDED = {"presolve", "greedy", "root", "tree"}  # the search is not whole without them
+_NEEDED = {"presolve", "greedy", "root", "tree", "LP tree"}  # a tree is turned off with its root
+_PARTS_OF_ROOTS = {"general": {"block decomposition"}}
 _LEAST_PART = 0.02  # of a solve's work; with less, and no success, a strategy has had no effect
 
 
@@ -21,7 +22,8 @@ def _acting(result: Any) -> set[str]:
 def _rows(suite: str, limit: float) -> list[list[str]]:
     pairs: dict[str, list[tuple[Any, Any]]] = {}
     for name in bar(instances.of(suite), suite):
-        for strategy in sorted(_acting(whole := solved(suite, name, time_limit=limit))):
+        whole = solved(suite, name, time_limit=limit)
+        for strategy in sorted(_acting(whole) | _PARTS_OF_ROOTS.get(suite, set())):
             with tuned(without=frozenset([strategy])):
                 require_consistent(name, [whole, part := solved(suite, name, time_limit=limit)])
             pairs.setdefault(strategy, []).append((whole, part))

@@ -40,6 +40,24 @@ def _general() -> Builders:
     return {model.__name__: partial(build, model) for model in [*models.WITH_FEW_OWN_VARIABLES, models.wired]}
 
 
+def _long() -> Builders:
+    """Simulated selections of 30 to 60 picks, which live on the heuristics."""
+
+    def build(family: str, seed: int) -> Any:
+        generator = np.random.default_rng(seed)
+        distance = np.linalg.norm(generator.random((1500, 1, 2)) - generator.random((600, 2)), axis=2)
+        oracle, picks = {
+            "covering": lambda: (ks.oracles.Coverage(distance < 0.09, generator.integers(1, 50, 1500)), 45),
+            "random covering": lambda: (ks.oracles.Coverage(generator.random((1500, 600)) < 0.02), 60),
+            "gradual covering": lambda: (ks.oracles.ProbabilisticCoverage((1.2 - 8 * distance).clip(0, 0.95)), 40),
+            "random facilities": lambda: (ks.oracles.FacilityLocation(generator.random((500, 300)) ** 20), 30),
+        }[family]()
+        return per_type(oracle, picks)
+
+    families = ("covering", "random covering", "gradual covering", "random facilities")
+    return {f"{family}, draw {seed}": partial(build, family, seed) for family in families for seed in range(2)}
+
+
 def shared_module(name: str) -> dict[str, Any]:
     sys.path.append(str(SHARED / "bench"))  # they import each other
     return runpy.run_path(str(SHARED / f"bench/{name}.py"))
@@ -50,7 +68,7 @@ def _literature() -> Builders:
     return {name: lambda name=name: module["build"](name)[0] for name in module["SUITE"]}
 
 
-_SUITES = {"sensors": _sensors, "hard": _hard, "general": _general, "literature": _literature}
+_SUITES = {"sensors": _sensors, "hard": _hard, "general": _general, "literature": _literature, "long": _long}
 NAMES = tuple(_SUITES)
 
 

@@ -11,7 +11,7 @@ import pyomo_ksub as ks
 from pyomo_ksub.core.single_block import as_single_block
 from pyomo_ksub.methods.engine.strategy import Worker
 from pyomo_ksub.methods.engine.tuning import Share
-from pyomo_ksub.methods.search.single import annealing, crossover, incumbent, neighbourhood, root
+from pyomo_ksub.methods.search.single import annealing, crossover, incumbent, root
 
 from ..rival import finished, presolved
 from ..support import as_sets, budgeted, indicator, k_sets
@@ -39,11 +39,10 @@ def give_turn(strategy, work):
     return answer.solution
 
 
-@pytest.mark.parametrize("is_annealed", [True, False])
-def test_a_poor_solution_is_improved_and_nothing_is_proved(is_annealed):
+def test_a_poor_solution_is_improved_and_nothing_is_proved():
     start = starting_from(budgeted(disks(300, 0.12), 15), range(15))
-    start.can_anneal, (poor, bound) = is_annealed, (start.run.best, start.run.bound)
-    give_turn(annealing.Annealing(start, 0) if is_annealed else neighbourhood.NeighbourhoodSearch(start), 0.2)
+    poor, bound = start.run.best, start.run.bound
+    give_turn(annealing.Annealing(start, 0), 0.2)
     assert start.run.best > poor and start.run.bound == bound
 
 
@@ -100,18 +99,23 @@ def test_a_crossover_finds_the_best_selection_among_its_parents_picks(seed):
     assert not strategy.has_task()
 
 
-@pytest.mark.parametrize("is_annealed", [True, False])
 @pytest.mark.parametrize("threads", [1, 2])
 @pytest.mark.parametrize("factor", [1, 2])
-def test_they_act_on_multiples_too_and_leave_the_optimum_as_it_is(factor, threads, is_annealed, monkeypatch, tune):
+def test_they_act_on_multiples_too_and_leave_the_optimum_as_it_is(factor, threads, tune):
     expected = ks.solve(budgeted(oracle := disks(300, 0.13), 18), method="search")
-    monkeypatch.setattr(incumbent, "_MOST_ENTRIES", 10**9 * is_annealed)
-    tune(long_annealing=Share(), neighbourhood=Share(), first_sweeps=(5, 20))
+    tune(long_annealing=Share(), first_sweeps=(5, 20))
     result = ks.solve(m := budgeted(oracle if factor == 1 else 2 * oracle, 18), method="search", threads=threads)
     assert (result.status, result.objective) == ("optimal", factor * expected.objective)
     assert presolved(m).gap.granularity == factor
-    acted = {"annealing", "crossover", "large neighbourhoods"} & {*result.statistics}
-    assert acted == ({"annealing", "crossover"} if is_annealed else {"large neighbourhoods"})
+    assert {"annealing", "crossover"} <= {*result.statistics}
+
+
+def test_annealing_takes_the_same_walk_on_a_multiple():
+    found = []
+    for oracle in (disks(300, 0.12), 2 * disks(300, 0.12)):
+        walk = annealing.Annealing(starting_from(budgeted(oracle, 15), range(15)), 0)
+        found.append(give_turn(walk, 0.01).tolist())
+    assert found[0] == found[1]
 
 
 def test_footprints_of_the_wrong_shape_are_refused(monkeypatch):

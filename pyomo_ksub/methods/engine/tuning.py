@@ -47,7 +47,6 @@ class Tuning:
     long_annealing: Share = Share(1.0, patience=10.0, least=0.2, delay=0.1)
     short_annealing: Share = Share(0.5, patience=0.03, least=0.02, delay=0.5)
     crossover: Share = Share(1.0)
-    neighbourhood: Share = Share(1.0, patience=0.7, least=0.05, delay=0.3)
 
     # Other ways to a proof, beside the tree.
     lp_search: Share = Share(2.0, delay=0.02)

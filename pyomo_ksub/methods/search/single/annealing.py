@@ -1,7 +1,6 @@
 """Simulated annealing. A long selection needs a kernel that has an incidence matrix (`footprints`).
 
-It can shift many picks at once, which no search near the best solution does. Each run starts hot from the last one's
-end and cools down, and is longer than the last.
+Each run starts hot from the last one's end, cools down, and is longer than the last.
 """
 
 from typing import Any

@@ -17,7 +17,6 @@ from .annealing import Annealing
 from .crossover import Crossover
 from .explorer import Picks, SingleExplorer
 from .incumbent import Incumbent
-from .neighbourhood import NeighbourhoodSearch
 from .plan import ROOT_ROUNDS, SinglePlan, tree_bytes
 
 _DIVE_STEPS_PER_PICK = 12
@@ -32,7 +31,7 @@ class SingleSearch(Search):
 
     def heuristics(self) -> list[Strategy]:
         chains = [Annealing(self.incumbent, number) for number in range(max(self.run.threads.count // 2, 1))]
-        return [*chains, Crossover(self.incumbent), NeighbourhoodSearch(self.incumbent)]
+        return [*chains, Crossover(self.incumbent)]
 
     def confirm(self, run: Run, solution: tuple[Ints, float]) -> float:
         picks, growth = solution
