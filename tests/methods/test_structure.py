@@ -30,9 +30,8 @@ def cases(seeds):
     """Each with its optimum, to be maximized. That is None if it has no solution."""
     for case in map(cross_check.Case, seeds):
         worths = [case.sense * worth for sets in case.values if (worth := case.worth(sets)) is not None]
-        if abs(max(worths, default=0)) < 1e3 * case.scale and not (run := presolved(case.model())).is_closed:
-            if run.problem.is_one_block:
-                yield case, max(worths, default=None)
+        if abs(max(worths, default=0)) < 1e3 * case.scale and not presolved(case.model()).is_closed:
+            yield case, max(worths, default=None)
 
 
 def price(run):
@@ -86,7 +85,7 @@ def test_bisection_alone_finds_the_cheapest_cover_or_shows_that_there_is_none(re
         if run.solution is not None and len(bisection.floors_of(run)):
             finished(bisection.narrow(run, reach))
             assert run.best == pytest.approx(best, abs=1e-7 * case.scale) and run.bound >= best - 1e-9 * case.scale
-            endings.append(run.bound <= best + 1e-7 * case.scale)
+            endings.append(run.is_closed)
         assert run.bound > -math.inf or best is None
         assert run.bound == -math.inf or best is not None
     assert len(endings) > 10 and all(endings)

@@ -32,6 +32,8 @@ class _Account:
     idle: float = 0.0  # its work since its last success
     in_flight: int = 0
     promised: float = 0.0
+    sent_to: Any = None  # the pool that has its shared state
+    handle: Any = None
 
     @property
     def load(self) -> float:
@@ -79,7 +81,6 @@ class Scheduler:
         self._take_on(strategies)
         self._pending: list[_Pending] = []
         self._halt = threading.Event()
-        self._sent: tuple[Any, Any, Any] = (None, None, None)  # to which pool, what, and its handle
 
     def _take_on(self, strategies: Sequence[Strategy]) -> None:
         self._accounts += [_Account(one) for one in strategies if one.name not in self._tuning.without]
@@ -204,9 +205,9 @@ class Scheduler:
         if run.pool is None:
             pending.future = run.threads.submit(pending.task, shared, self._worker(pending))
             return
-        if self._sent[0] is not run.pool or self._sent[1] is not shared:
-            self._sent = run.pool, shared, run.pool.share(shared)
-        handles = [self._sent[2], *(evaluator.remote.handle for evaluator in run.evaluators if evaluator.remote)]
+        if (account := pending.account).sent_to is not run.pool:
+            account.sent_to, account.handle = run.pool, run.pool.share(shared)
+        handles = [account.handle, *(evaluator.remote.handle for evaluator in run.evaluators if evaluator.remote)]
         task = _Remote(pending.task, min(pending.work, run.clock.remaining))
         pending.future, pending.is_remote = run.pool.submit(task, handles), True
 

@@ -1,4 +1,4 @@
-"""Sparse overlap as a linear program, with Padberg's clique inequalities of the Boolean quadric polytope.
+"""Sparse overlap as a linear program, with the clique inequalities of the Boolean quadric polytope.
 
 Each overlapping couple has `y = 1 - x x'`. If m pairs of a clique are chosen, m (m - 1) / 2 of its couples are, and
 that is at least `t m - t (t + 1) / 2` for any whole t.

@@ -7,17 +7,20 @@ for any f, and they are tight where f is a sum over types.
 import numpy as np
 
 from ....core.run import Run
+from ....core.single_block import as_single_block
 
-_TRIALS = 3
+_TRIALS, _BUILT_IN_PICKS = 3, 200
 
 
 def is_sum_over_types(run: Run) -> bool:
-    """Tried on a few selections of all elements, where types have the most chance to interact."""
+    """Tried on a few random selections. A user's function is spared those that are longer than any solution."""
     (evaluator,), generator = run.evaluators, np.random.default_rng(0)
-    n, k = len(evaluator.function.ground_set), evaluator.function.k
+    function = evaluator.function
+    picks = max(as_single_block(run).most_picks(), _BUILT_IN_PICKS * function.trusted)
     for _ in range(_TRIALS):
-        types = generator.integers(k, size=n)
-        pairs = np.arange(n) * k + types
+        elements = generator.permutation(len(function.ground_set))[:picks]
+        types = generator.permutation(function.k)[np.arange(len(elements)) % function.k]
+        pairs = elements * function.k + types
         apart = sum(evaluator.value(pairs[types == kind]) - evaluator.empty_value for kind in np.unique(types))
         if apart - (evaluator.value(pairs) - evaluator.empty_value) > 1e-9 * (abs(apart) + evaluator.scale):
             return False

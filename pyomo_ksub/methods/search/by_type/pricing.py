@@ -1,4 +1,4 @@
-"""The pricing problem of one type: a search over its own pairs, under the rows that concern it alone."""
+"""The pricing problem of one type: a search over its own pairs, under the packing rows that they could break."""
 
 import math
 from dataclasses import dataclass, replace
@@ -23,18 +23,19 @@ class Column:
     growth: float  # f(pairs) - f(empty)
 
 
-def type_of_rows(model: SingleBlockModel) -> Ints:
-    """For a packing row on one type alone, that type. For a linking row, -1."""
+def linking_rows(model: SingleBlockModel) -> Flags:
+    """All but the packing rows on one type alone."""
     types, row = model.rows.indices % model.k, model.row_of_entry
     least, most = np.full(len(model.limit), model.k), np.full(len(model.limit), -1)
     np.minimum.at(least, row, types)
     np.maximum.at(most, row, types)
-    return np.where((least == most) & model.is_packing, most, -1)
+    return (least != most) | ~model.is_packing
 
 
 class TypePricing:
-    def __init__(self, run: Run, model: SingleBlockModel, kind: int, pairs: Ints, own_rows: Flags) -> None:
+    def __init__(self, run: Run, model: SingleBlockModel, kind: int, pairs: Ints) -> None:
         self._run, self._type, self.pairs = run, kind, pairs
+        own_rows = model.is_packing & (model.rows[:, pairs].sum(axis=1) > model.limit)
         rows = {name: getattr(model, name)[own_rows] for name in ("rows", "limit", "value_weight")}
         own = replace(model, constant=0.0, forced=model.forced[model.forced % model.k == kind], **rows)
         # What each type gives up adds up, and dual values leave no granularity.

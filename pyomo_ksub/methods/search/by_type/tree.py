@@ -12,7 +12,7 @@ from ....core.clock import Steps, patiently
 from ....core.run import Run
 from ....core.single_block import SingleBlockModel
 from .master import Mix, RestrictedMaster
-from .pricing import Column, TypePricing, type_of_rows
+from .pricing import Column, TypePricing, linking_rows
 
 _SMOOTHING = 0.75  # the weight of the best duals so far, against the master's own
 _FIRST_PRICING_WORK, _MOST_PRICING_WORK = 5e-4, 1.0
@@ -33,8 +33,8 @@ class _Node:
 
 class BranchAndPrice:
     def __init__(self, run: Run, model: SingleBlockModel) -> None:
-        self._run, self._model, self._owner = run, model, type_of_rows(model)
-        self._master = RestrictedMaster(model, self._owner < 0, run.units.objective_scale)
+        self._run, self._model = run, model
+        self._master = RestrictedMaster(model, linking_rows(model), run.units.objective_scale)
         self._pricings: dict[int, TypePricing] = {}
         self._open: list[_Node] = []
         self._discarded, self._pricing_work = -math.inf, _FIRST_PRICING_WORK
@@ -44,7 +44,7 @@ class BranchAndPrice:
         run, model = self._run, self._model
         pairs = np.union1d(model.forced, np.flatnonzero(model.free))
         for kind in np.unique(pairs % model.k).tolist():
-            new = partial(TypePricing, run, model, kind, pairs[pairs % model.k == kind], self._owner == kind)
+            new = partial(TypePricing, run, model, kind, pairs[pairs % model.k == kind])
             self._pricings[kind] = yield from patiently(partial(run.clock.wait_for, new))
             yield _SETUP_WORK
         self._master.add([Column(kind, pairs[:0], 0.0) for kind in range(model.k)])
