@@ -114,15 +114,15 @@ def _row(name: str, pairs: list[Any]) -> list[str]:
 
 
 @contextmanager
-def _exported(commit: str) -> Iterator[Path]:
+def _exported(commit: str, *paths: str) -> Iterator[Path]:
     with tempfile.TemporaryDirectory() as folder:
-        archive = subprocess.check_output(["git", "archive", commit], cwd=ROOT)
+        archive = subprocess.check_output(["git", "archive", commit, *paths], cwd=ROOT)
         subprocess.run(["tar", "x", "-C", folder], input=archive, check=True)
         yield Path(folder)
 
 
 def last_release(args: argparse.Namespace) -> str:
-    with _exported(LAST_RELEASE) as folder:
+    with _exported(LAST_RELEASE, "pyomo_ksub") as folder:
         with _solver_in(folder) as ask:  # it compiles some of its code late, and waits for that at its exit
             for suite in ("hard", "general"):
                 for name in instances.of(suite):
