@@ -23,7 +23,7 @@ class Entry:
 
     def __init__(self, source: Any, signature: Any) -> None:
         settings = vars(numba.config)
-        cpu = settings["CPU_NAME"] or llvm.get_host_cpu_name(), settings["CPU_FEATURES"] or get_host_cpu_features()
+        cpu = settings["CPU_NAME"], settings["CPU_FEATURES"], llvm.get_host_cpu_name(), get_host_cpu_features()
         facts = repr((fingerprint(source), str(signature), cpu, numba.__version__, sys.version_info[:2]))
         self.function = types.FunctionType(source.__code__, source.__globals__, closure=source.__closure__)
         self.function.__qualname__ = f"{source.__qualname__}_{hashlib.sha256(facts.encode()).hexdigest()[:12]}"
