@@ -7,6 +7,7 @@ import tempfile
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -16,10 +17,10 @@ from .basics.bars import new_bar
 from .basics.machine import usable_cores
 
 
-def _link(oracle: Any, **changes: Any) -> None:
+def _link(new_kernel: Callable[[Any, int], Any], **changes: Any) -> None:
     from .native.kernel import link
 
-    kernel = replace(oracle.kernel(np.arange(2), 2), **changes)
+    kernel = replace(new_kernel(np.arange(2), 2), **changes)
     link(kernel, kernel.new_state())
 
 
@@ -28,7 +29,7 @@ def _entropy(bins: int = 2) -> None:
     from .oracles.entropy.relaxations import CLUSTERS, LINKS
 
     for focus, relax in (LINKS, CLUSTERS):
-        _link(Entropy(np.tile(np.arange(bins)[:, None], (4, 2))), focus=focus, relax=relax)
+        _link(Entropy(np.tile(np.arange(bins)[:, None], (4, 2))).kernel, focus=focus, relax=relax)
 
 
 def _entropy_with_more_bins() -> None:
@@ -40,16 +41,31 @@ def _other_oracles() -> None:
     import networkx as nx
 
     from . import oracles
-    from .native.kernel import Kernel, link
-    from .oracles.compiled import kernel as of_values
 
     table = np.eye(2)
     for kind in (oracles.Coverage, oracles.FacilityLocation, oracles.ProbabilisticCoverage, oracles.ConcaveCoverage):
-        _link(kind(table))
-    _link(oracles.GaussianEntropy(table) + oracles.PairwiseOverlap([1, 1], 1 - table))
+        _link(kind(table).kernel)
+    _link((oracles.GaussianEntropy(table) + oracles.PairwiseOverlap([1, 1], 1 - table)).kernel)
     oracles.Influence(nx.path_graph(2), {0: 0.5}, 2, progress=False).simulate([[0]], 2, progress=False)
-    state = of_values.new_values(0, 0, np.arange(2), np.zeros(3, np.int64), 0.0)
-    link(Kernel(lambda: state, of_values.add, of_values.remove, of_values.gains), state)
+
+
+def _users_parts() -> None:
+    from scipy import sparse
+
+    from .oracles import ConcaveCoverage
+    from .oracles.compiled import calling, kernel, term_kernel
+    from .oracles.composed import kernel as composed
+    from .oracles.shapes import Shape
+
+    new_call, table = partial(calling.new_call, None, (), 3, has_terms=True), sparse.csr_array(np.eye(2))
+    _link(lambda pairs, depth: kernel.build(None, (), pairs, depth, len))
+    _link(
+        lambda pairs, depth: term_kernel.build(
+            new_call, table, pairs, depth, np.zeros(2), ConcaveCoverage(table), print
+        )
+    )
+    inner, shape = ConcaveCoverage(table).kernel, Shape(np.sqrt, 1.0, 1.0, 2.0)
+    _link(lambda pairs, depth: composed.build(inner(pairs, depth), shape.table, len(pairs), depth))
 
 
 def _search_for_one_block() -> None:
@@ -71,6 +87,7 @@ PARTS: list[Callable[[], None]] = [
     _search_for_any_model,
     _search_for_one_block,
     _other_oracles,
+    _users_parts,
 ]
 
 

@@ -9,6 +9,9 @@ import numpy as np
 from scipy import sparse
 
 from pyomo_ksub import oracles
+from pyomo_ksub.function.declared import declare
+from pyomo_ksub.oracles.composed import Composed
+from pyomo_ksub.oracles.shapes import Shape
 
 from .support import correlated_readings
 
@@ -144,6 +147,28 @@ def logarithmic_coverage(generator, n, k):
     return oracles.ConcaveCoverage(given, "log1p"), _of_loads(amounts, np.ones(9), np.log1p)
 
 
+def _shaped(name, shape, as_sparse):
+    def make(generator, n, k):
+        (amounts, given), weights = _amounts(generator, n, k, as_sparse), generator.random(9)
+        amounts += 0.0 if as_sparse else 0.01  # then all rows are dense
+        return oracles.ConcaveCoverage(given, shape, weights), _of_loads(amounts, weights, shape)
+
+    make.__name__ = name
+    return make
+
+
+def logit(load):
+    return 2 + load / (1 + load)
+
+
+def steep_and_kinked(load):
+    return np.minimum(load**0.2, np.minimum(0.7 + load / 3, 1.1))
+
+
+def humped(load):
+    return np.minimum(load, 0.6) - load**2 / 3
+
+
 def saturated_coverage(generator, n, k):
     (amounts, given), (caps, weights) = _amounts(generator, n, k, as_sparse=True), generator.random((2, 9))
     return oracles.SaturatedCoverage(given, caps, weights), _of_loads(
@@ -202,6 +227,51 @@ def compiled(generator, n, k):
     return oracle, _of_loads(amounts, np.ones(9), np.sqrt)
 
 
+def best_two(term, pairs, amounts, penalty):
+    """For odd terms, the best even pair and the best odd one."""
+    best = second = total = 0.0
+    for pair in pairs:
+        amount = amounts[term, pair]
+        if term % 2:
+            best, second = max(best, amount * (pair % 2)), max(second, amount * (1 - pair % 2))
+        else:
+            best, second = max(best, amount), max(second, min(best, amount))
+        total += amount
+    return 1.0 + np.sqrt(best + second) - penalty * total**2
+
+
+def _of_terms(name, penalty, is_sparse, **declared):
+    def make(generator, n, k):
+        amounts, _ = _amounts(generator, n, k, as_sparse=False)
+        table, more = amounts.reshape(9, -1), {"depends_on": amounts > 0} if is_sparse else {}
+        more |= {"xi": -penalty * 18 * n} if penalty else {}
+        oracle = oracles.Compiled(best_two, table, penalty, ground_set=range(n), types=k, terms=9, **declared, **more)
+        return oracle, lambda sets: sum(
+            best_two(t, [i * k + q for i, q in picks(sets)], table, penalty) for t in range(9)
+        )
+
+    make.__name__ = name
+    return make
+
+
+def _composed(inner):
+    def make(generator, n, k):
+        oracle, formula = inner(generator, n, k)
+        empty, most = formula([()] * k), sum(oracle.gains(np.empty(0, int), np.arange(n * k))) + 1e-9
+        shape = Shape(steep_and_kinked if generator.random() < 0.3 else np.log1p, 0.0, most / n, most)
+        return Composed(declare(oracle), empty, shape), lambda sets: shape.function(max(formula(sets) - empty, 0))
+
+    make.__name__ = f"concave_of_{inner.__name__}"
+    return make
+
+
+def influence_among(generator, n, k):
+    graph = nx.gnp_random_graph(n + 6, 0.2, seed=int(generator.integers(1000)), directed=True)
+    members, reached = set(range(0, n + 6, 2)), [nx.descendants(graph, i) | {i} for i in range(n)]
+    whole = oracles.Influence(graph, dict.fromkeys(range(k), 1.0), samples=2 * len(graph), candidates=range(n))
+    return whole.among(members), lambda sets: len(members & set().union(*(reached[i] for i, _ in picks(sets))))
+
+
 def _sum_of(first, second):
     def make(generator, n, k):
         (a, f), (b, g) = first(generator, n, k), second(generator, n, k)
@@ -227,7 +297,14 @@ RELAXED = [
         sparse_probabilistic_coverage,
     ),
     _weighed(gaussian_mutual_information),
+    _shaped("logit_coverage", logit, as_sparse=False),
+    _shaped("kinked_coverage", steep_and_kinked, as_sparse=True),
+    _shaped("humped_coverage", humped, as_sparse=True),
+    _of_terms("monotone_terms", 0.0, is_sparse=False, monotone=True),
+    _of_terms("sparse_terms", 0.0, is_sparse=True, extendable=True),
+    _composed(facility_location),
     _sum_of(coverage, facility_location),
     _sum_of(entropy, mutual_information),
 ]
-ALL = [*RELAXED, sparse_coverage, mutual_information, _weighed(mutual_information), compiled]
+ALL = [*RELAXED, sparse_coverage, mutual_information, _weighed(mutual_information), compiled, influence_among]
+ALL += [falling_terms := _of_terms("falling_terms", 0.2, is_sparse=True), _composed(compiled)]

@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import KSet, OracleError
+from ..errors import KSet, NotKSubmodularError, OracleError
 from . import evidence
+from .base import BareOracle
 from .declared import declare
 from .evaluator import as_key
 from .evidence import Pairs
@@ -106,8 +107,17 @@ class _Checker:
         if "gains" in function.fast_paths:
             self._examine_batch(chosen, pairs, gains)
 
+    def examine_terms(self) -> None:
+        if isinstance(oracle := self.function.oracle, BareOracle) and hasattr(oracle, "_evidence"):
+            for violation in oracle._evidence():
+                self._note("terms", violation)
+
     def _examine_batch(self, chosen: Pairs, pairs: list[int], gains: list[float]) -> None:
-        batched = self.function.call_gains(np.array(chosen, dtype=np.int64), np.array(pairs))
+        try:
+            batched = self.function.call_gains(np.array(chosen, dtype=np.int64), np.array(pairs))
+        except NotKSubmodularError as violation:  # a sum of terms checks its table as it goes
+            self._note("terms", violation)
+            return
         for pair, gain, claimed in zip(pairs, gains, () if batched is None else batched.tolist(), strict=False):
             if abs(gain - claimed) > self.noise.tolerance + 1e-12:
                 after, base = (*chosen, pair), self.value(chosen)
@@ -158,6 +168,8 @@ def check_oracle(
         checker.gain(chosen, element * k)
     for chosen, element, _ in cases[:: max(len(cases) // 20, 1)]:
         checker.repeat(as_key((*chosen, element * k)))
+    if not checker.violations:
+        checker.examine_terms()
     if not checker.violations:
         for case in cases:
             checker.examine(*case)

@@ -1,7 +1,7 @@
 """An oracle together with all that has been declared about it, and the one place where it is called."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from numbers import Real
@@ -13,7 +13,7 @@ from ..basics.arrays import Floats, Ints
 from ..basics.conversion import as_number
 from ..basics.frames import Aligner
 from ..basics.labels import Labels, as_labels, as_types, ordered
-from ..errors import KSet, KSubError, ModelError, OracleError, SolverError
+from ..errors import KSet, KSubError, ModelError, OracleError, SolverError, TooLarge
 from .base import BareOracle
 
 _FAST_PATHS = ("gains", "kernel", "compact_model")
@@ -49,6 +49,13 @@ class Function:
             members[pair % k].append(self.ground_set[pair // k])
         return tuple(map(frozenset, members))
 
+    def selection_of(self, pairs: Iterable[int]) -> dict[Hashable, frozenset[Hashable]]:
+        return dict(zip(self.types, self.sets_of(pairs), strict=True))
+
+    def pairs_of(self, sets: KSet) -> Iterator[int]:
+        """Slow, but lazy: it serves messages."""
+        return (self.ground_set.index(label) * self.k + kind for kind, members in enumerate(sets) for label in members)
+
     def describe(self, pairs: Iterable[int]) -> str:
         def show(members: frozenset[Any]) -> str:
             shown = [repr(member) for member in ordered(members)]
@@ -82,7 +89,10 @@ class Function:
             self._raise_as_ours(error, pairs)
 
     def _raise_as_ours(self, error: Exception, pairs: Iterable[int] | None) -> NoReturn:
-        if isinstance(error, KSubError if self.trusted else SolverError):
+        is_ours = type(self.oracle).__module__.startswith("pyomo_ksub.")
+        if isinstance(
+            error, KSubError if self.trusted else (SolverError, OracleError, TooLarge) if is_ours else SolverError
+        ):
             raise error
         where = "" if pairs is None else f" at {self.describe(pairs)}"
         raise OracleError(f"the oracle raised {type(error).__name__}{where}: {error}") from error

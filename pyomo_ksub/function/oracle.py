@@ -12,7 +12,7 @@ from scipy import sparse
 from ..basics.arrays import Floats, Ints, common_divisor
 from ..errors import DataError, KSet
 from .base import BareOracle, CompactModel
-from .declared import declare
+from .declared import Function, declare
 from .evaluator import Evaluator
 
 if TYPE_CHECKING:
@@ -63,7 +63,7 @@ class Oracle(BareOracle):
 class Sum(Oracle):
     """It has each fast path that all of its parts have."""
 
-    def __init__(self, terms: Iterable[tuple[float, Oracle]], constant: float = 0.0) -> None:
+    def __init__(self, terms: Iterable[tuple[float, Oracle | Function]], constant: float = 0.0) -> None:
         self._weights: list[float] = []
         self._parts: list[Any] = []
         self._constant = constant
@@ -76,7 +76,7 @@ class Sum(Oracle):
                 self._constant += weight * oracle._constant
             else:
                 self._weights.append(weight)
-                self._parts.append(declare(oracle))
+                self._parts.append(oracle if isinstance(oracle, Function) else declare(oracle))
         if not math.isfinite(self._constant):
             raise DataError(f"the constant added to an oracle must be finite, but it is {constant}")
         first = self._parts[0]

@@ -3,12 +3,13 @@
 import math
 from collections.abc import Hashable, Iterable
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from ..basics.arrays import Flags, Floats, Ints
 from ..basics.conversion import converted
+from ..basics.labels import Labels
 from ..basics.memory import require_memory
 from ..errors import DataError, KSet
 from ..function.oracle import Oracle
@@ -32,6 +33,11 @@ class BuiltIn(Oracle):
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({len(self.ground_set)} elements, {len(self.types)} types)"
+
+    def _regrouped(self, ground_set: Labels, types: Labels) -> Self:
+        """Of one that was made with one type: its elements become the pairs of these labels."""
+        self.ground_set, self.types = ground_set, types
+        return self
 
     @cached_property
     def _places(self) -> dict[Hashable, int]:

@@ -13,6 +13,8 @@ from .built_in import as_numbers, by_pair, refuse_entries
 
 Rule = tuple[Callable[[Floats], Flags], str]  # which entries are wrong, and what is asked of them
 
+ZERO_OR_ONE: Rule = lambda entries: (entries != 0) & (entries != 1), "entries must be 0 or 1"
+
 _BYTES_PER_ENTRY = 24  # with the copies that a solve makes
 
 

@@ -81,10 +81,10 @@ def test_a_kernel_with_footprints_undoes_any_add(family):
             probe.call(protocol.ADD, chosen[-1])
 
 
-@each_of(formulas.RELAXED, "family")
+@each_of([*formulas.RELAXED, formulas.falling_terms], "family")
 def test_relaxations_hold_for_every_selection_and_touch_some(family):
-    """Since the least slack is 0, a bound that is any tighter fails."""
-    least, n, k = [], 4, 2
+    """Since the least slack is all but 0, a bound that is any tighter fails."""
+    least, (n, k) = [], (6, 1) if family is formulas.falling_terms else (4, 2)
     for seed in range(12):
         generator = np.random.default_rng(seed)
         oracle, formula = family(generator, n, k)
@@ -105,8 +105,7 @@ def test_relaxations_hold_for_every_selection_and_touch_some(family):
                 for _ in range(8):
                     constant, slopes = probe.ask(protocol.RELAX, candidates)
                     least.append((constant + points[:, candidates] @ slopes - growth).min())
-    assert min(least) == pytest.approx(0, abs=1e-7)
-    assert min(least) >= -1e-10
+    assert -1e-10 <= min(least) <= 3e-6  # the lines of a tabulated shape lie a little above it
 
 
 @each_of(

@@ -2,18 +2,22 @@
 
 import inspect
 import itertools
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable, Iterator
+from functools import partial
 from numbers import Integral, Real
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from scipy import sparse
 
 from ...basics.arrays import Floats, Ints
-from ...basics.conversion import converted, is_pandas
-from ...basics.frames import are_default
+from ...basics.conversion import as_number, converted, is_pandas
+from ...basics.frames import Aligner, are_default
 from ...basics.labels import Labels, as_labels, as_types
-from ...errors import DataError
+from ...errors import DataError, KSet, NotKSubmodularError
 from ..built_in import BuiltIn
+from ..tables import ZERO_OR_ONE, as_table
+from .terms import Terms, trials
 
 if TYPE_CHECKING:
     from ...native import Kernel
@@ -54,9 +58,19 @@ class Compiled(BuiltIn):
         Numbers, and arrays of numbers with up to three axes. `value` must not write to them.
     ground_set, types, monotone, xi, extendable
         As for `ks.Oracle`.
+    terms
+        Their number, if f is a sum of terms. `value(term, pairs, *arrays)` then returns one of them, and each gets
+        cuts of its own. Each term must have diminishing returns, and be monotone if that is declared.
+    depends_on
+        Optional: 0/1 of shape (terms, n, k), or a sparse (terms, n) matrix for each type, which marks the pairs that
+        can change each term. The search passes a term only those.
     """
 
     trusted = False
+
+    # For oracles that were pickled without them.
+    _term_count: int | None = None
+    _depends_on: Any = None
 
     def __init__(
         self,
@@ -67,6 +81,8 @@ class Compiled(BuiltIn):
         monotone: bool = False,
         xi: Any = None,
         extendable: bool = False,
+        terms: int | None = None,
+        depends_on: Any = None,
     ) -> None:
         self._source = getattr(value, "py_func", value)
         if not inspect.isfunction(self._source):
@@ -75,29 +91,80 @@ class Compiled(BuiltIn):
         super().__init__(len(elements), len(kinds), elements, kinds)
         self.monotone, self.xi, self.extendable = monotone, xi, extendable
         self._arguments = tuple(_as_argument(place, given, (elements, kinds)) for place, given in enumerate(arrays))
+        if terms is not None or depends_on is not None:
+            self._read_terms(terms, depends_on)
         self._checked: Any = None
         self._refresh()
+
+    def _read_terms(self, terms: Any, depends_on: Any) -> None:
+        if not isinstance(terms := as_number(terms), Integral) or isinstance(terms, bool) or int(terms) < 1:
+            raise DataError(f"terms must be the number of terms, at least 1, not {terms!r}")
+        self._term_count = int(terms)
+        if depends_on is not None:
+            given = (labels := Aligner(self.ground_set, self.types)).table("depends_on", depends_on)
+            table, n, k = as_table("depends_on", given, "terms", ZERO_OR_ONE)
+            labels.settled()
+            if (shape := (table.shape[1], n, k)) != (wanted := (terms, len(self.ground_set), len(self.types))):
+                raise DataError(f"depends_on must have the shape (terms, n, k), which is {wanted}, not {shape}")
+            self._depends_on = sparse.csr_array(table.astype(bool))
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_checked": None}
 
     def _refresh(self) -> None:
         """Compile again if a global that `value` reads has changed. Every solve does this first."""
-        from .kernel import checked_version
+        from .calling import checked_terms, checked_version
 
-        self._checked = checked_version(self._source, self._arguments)
+        if self._term_count is None:
+            self._checked = checked_version(self._source, self._arguments)
+        else:
+            each = checked_terms(self._source, self._arguments)
+            self._checked = Terms(each, self._arguments, self._depends_on, self._term_count)
 
-    def _value(self, pairs: Ints) -> float:
+    @property
+    def _function(self) -> Any:
         if self._checked is None:
             self._refresh()
-        return self._checked(pairs, *self._arguments)
+        return self._checked
+
+    def _value(self, pairs: Ints) -> float:
+        return self._function.values(pairs).sum() if self._term_count else self._function(pairs, *self._arguments)
 
     def gains(self, chosen: Ints, candidates: Ints) -> Floats:
+        if self._term_count:
+            gains = self._function.gains(chosen, candidates)
+            if self._depends_on is not None and len(gains):
+                self._require_table(chosen, int(candidates[gains.argmax()]))
+            return gains
         chosen = np.sort(chosen).astype(np.int64)
         joined = np.sort(np.column_stack([np.tile(chosen, (len(candidates), 1)), candidates]), axis=1)
         return np.array([self._value(pairs) for pairs in joined]) - self._value(chosen)
 
-    def kernel(self, pairs: Ints, depth: int) -> "Kernel":
-        from . import kernel
+    def _require_table(self, chosen: Ints, pair: int) -> None:
+        """The solve would notice a wrong gain by itself, but could not name the term."""
+        for violation in self._function.evidence(chosen, pair, False, self._sets_of, of_table_only=True):
+            raise violation
 
-        return kernel.build(self._source, self._arguments, pairs, depth, self._value)
+    def _sets_of(self, pairs: Ints) -> KSet:
+        k = len(self.types)
+        return tuple(frozenset(self.ground_set[pair // k] for pair in pairs[pairs % k == q]) for q in range(k))
+
+    def _evidence(self, cases: Iterable[tuple[Ints, int]] = ()) -> Iterator[NotKSubmodularError]:
+        """Against single terms, which their sum may hide. By default from a few random selections."""
+        for chosen, pair in (cases or trials(len(self.ground_set), len(self.types))) if self._term_count else ():
+            yield from self._function.evidence(chosen, pair, self.monotone or self.extendable, self._sets_of)
+
+    def kernel(self, pairs: Ints, depth: int) -> "Kernel":
+        from . import calling, kernel, term_kernel
+
+        if not self._term_count:
+            return kernel.build(self._source, self._arguments, pairs, depth, self._value)
+
+        def explain(*case: Any) -> None:
+            for violation in self._evidence([case] if case else ()):
+                raise violation
+
+        explain()
+        new_call = partial(calling.new_call, self._source, self._arguments, len(pairs) + 1, has_terms=True)
+        table = self._function.first_gains(pairs, self.monotone or self.extendable)
+        return term_kernel.build(new_call, table, pairs, depth, self._function.values(pairs[:0]), self, explain)

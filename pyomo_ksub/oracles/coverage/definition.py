@@ -9,7 +9,7 @@ from ...basics.arrays import Floats, Ints, common_divisor
 from ...basics.frames import Aligner
 from ...function.base import MOST_COMPACT_ENTRIES, CompactModel
 from ..built_in import BuiltIn, GroundSet, Types, as_weights
-from ..tables import as_table
+from ..tables import ZERO_OR_ONE, as_table
 
 if TYPE_CHECKING:
     from ...native import Kernel
@@ -80,7 +80,7 @@ class Coverage(SparseCoverage):
         labels = Aligner(ground_set, types)
         covers = labels.table("covers", covers)
         weights = labels.array("weights", weights, "rows")
-        table, n, k = as_table("covers", covers, "targets", (lambda a: (a != 0) & (a != 1), "entries must be 0 or 1"))
+        table, n, k = as_table("covers", covers, "targets", ZERO_OR_ONE)
         super().__init__(n, k, *labels.settled())
         self._covers = sparse.csr_array(table.astype(np.uint8))
         self._weights = as_weights(weights, self._covers.shape[1])

@@ -94,6 +94,7 @@ class Influence(SparseCoverage):
     # For oracles that were pickled without them.
     _is_threshold = False
     _worth: Floats | None = None
+    _roots: Ints | None = None
 
     def __init__(
         self,
@@ -128,13 +129,28 @@ class Influence(SparseCoverage):
         other._draw(samples, seed, progress)
         return other
 
+    def among(self, nodes: Iterable[Hashable]) -> Self:
+        """The reach within these nodes, on the samples that are rooted in them. Any candidate may seed it."""
+        if self._roots is None:
+            raise DataError("this oracle was stored by a release that kept no roots of its samples: resample it first")
+        is_member = np.zeros(len(self._nodes), dtype=bool)
+        is_member[self._numbers(as_labels(nodes, "nodes", DataError))] = True
+        if not len(kept := np.flatnonzero(is_member[self._roots])):
+            raise DataError(
+                f"no sample is rooted in these {is_member.sum()} nodes: give nodes of some weight, or more samples"
+            )
+        other = copy.copy(self)
+        other._covers, other._weights, other._roots = self._covers[:, kept], self._weights[kept], self._roots[kept]
+        other._worth = is_member * (1.0 if self._worth is None else self._worth)
+        return other
+
     def _draw(self, samples: int, seed: int | None, progress: bool | None) -> None:
         from .sampling import require_room
 
         require_room(samples := _require_count("samples", samples, 1))
         generator = np.random.default_rng(seed if seed is None else _require_count("seed", seed, 0))
         with _bar(progress, samples, "sampling") as bar:
-            self._covers = self._sample(self.ground_set, samples, generator, bar, is_kept=True)
+            self._covers, self._roots = self._sample(self.ground_set, samples, generator, bar, is_kept=True)
         self._weights = np.full(samples, self._total_worth / samples)
 
     @property
@@ -187,7 +203,8 @@ class Influence(SparseCoverage):
 
     def _sample(
         self, candidates: Labels, samples: int, generator: np.random.Generator, bar: Any, is_kept: bool
-    ) -> sparse.csr_array:
+    ) -> tuple[sparse.csr_array, Ints]:
+        """With the samples' roots."""
         from .kernel import new_arcs
         from .sampling import Sampler, draw_roots
 
@@ -196,7 +213,9 @@ class Influence(SparseCoverage):
         candidate[self._numbers(candidates)] = np.arange(len(candidates))
         backward = new_arcs(self._heads, self._tails, self._chances, nodes)
         roots = draw_roots(generator, nodes, self._worth, samples)
-        return Sampler(backward, self._is_threshold, candidate, roots, bar, is_kept).covers(seed)
+        return Sampler(backward, self._is_threshold, candidate, roots, bar, is_kept).covers(seed), roots.astype(
+            np.int32
+        )
 
     def _seed_numbers(self, seeds: Any) -> list[Ints]:
         if isinstance(seeds, Mapping):
@@ -234,10 +253,10 @@ class Influence(SparseCoverage):
         hits, total, seeded = 0, self._total_worth, tuple(labels[node] for node in used)
         with _bar(progress, _FRESH_PER_SAMPLE * samples, "sampling") as bar:
             for _ in range(_FRESH_PER_SAMPLE):  # one at a time, each takes no more room than the oracle's own did
-                fresh = self._sample(seeded, samples, generator, bar, is_kept=False)
+                fresh = self._sample(seeded, samples, generator, bar, is_kept=False)[0]
                 hits += np.count_nonzero(np.bincount(fresh[pairs].indices))
         low = chernoff_limit(hits / (_FRESH_PER_SAMPLE * samples), _FRESH_PER_SAMPLE * samples, risk, 0.0)
-        high = chernoff_limit(min(bound / total, 1.0), samples, risk, 1.0)
+        high = chernoff_limit(min(bound / self._weights.sum(), 1.0), samples, risk, 1.0)
         return Guarantee(float(low * total), float(high * total), confidence)
 
     def simulate(self, seeds: Any, runs: int = 10_000, seed: int | None = 0, *, progress: bool | None = None) -> Reach:

@@ -1,8 +1,9 @@
 """Concave functions of loads for the search.
 
 The relaxation bounds each target's rise by a line that touches it at some further load. A pair whose own amount
-exceeds that load needs a slope only as large as its own rise less the line's constant, which is smaller. A capped
-target has a kink, so there the line's steepness is the multiplier.
+exceeds that load needs a slope only as large as its own rise less the line's constant, which is smaller. The multiplier
+is the line's position in the shape's table. A capped target needs no table, and there it is 1 less the steepness.
+A pair that has an amount for every target is read as a dense row, which vectorizes.
 """
 
 import numpy as np
@@ -11,10 +12,12 @@ from scipy import sparse
 from ...basics.arrays import Floats, Ints, longest_rows
 from ...native import Batch, Kernel, Struct, compiled
 from ...native.vectors import scatter
-from .shapes import CAPPED, LOG1P, REACHED, SQRT
+from ..shapes.kernel import Lookup, line_at, moved, new_lookup, position_at, value_at
+from ..shapes.tabulation import COEFFICIENTS, CURVATURE, INTERCEPT, SAG, SLOPE, TOUCH, TOUCH_DOUBT, Table
 
 _MOST_STORED = 4_000_000  # multipliers over all depths; deeper nodes share the last row
 _RATE, _STIFFNESS = 0.3, 3.0
+_LINE_COST = 5.0  # in entries of a gain
 _LEAST_TOUCH = 0.02  # of a target's mean amount
 
 
@@ -23,39 +26,31 @@ class Loaded(Struct):
     target: Ints
     amount: Floats
     weight: Floats
+    is_capped: bool
     cap: Floats
+    shape: Lookup
     least_touch: Floats
-    shape: int
     load: Floats
+    level: Floats  # the shape at the load
     undo_start: Ints  # by depth
     undo_load: Floats  # by entry of each pick
-    multiplier: Floats  # by depth and target: the whole load at which the line touches, or 1 less its steepness
+    undo_level: Floats
+    multiplier: Floats  # by depth and target
 
     # The current lines, by target.
     touch: Floats
     steepness: Floats
     constant: Floats
     total: Floats
+    rise: Floats  # by entry, at the latest focus
     depth: int = 0
 
 
 @compiled
 def _rise(state: Loaded, target: int, amount: float) -> float:
-    load = state.load[target]
-    if state.shape == SQRT:
-        return amount / (np.sqrt(load + amount) + np.sqrt(load) + 1e-300)
-    if state.shape == CAPPED:
-        return min(amount, max(state.cap[target] - load, 0.0))
-    return np.log1p(amount / (1.0 + load)) if state.shape == LOG1P else -np.exp(-load) * np.expm1(-amount)
-
-
-@compiled
-def _derivatives(shape: int, load: float) -> tuple[float, float]:
-    """The first, and the size of the second."""
-    if shape == SQRT:
-        return 0.5 / np.sqrt(load), 0.25 / (load * np.sqrt(load))
-    first = 1.0 / (1.0 + load) if shape == LOG1P else np.exp(-load)
-    return first, first * first if shape == LOG1P else first
+    if state.is_capped:
+        return min(amount, max(state.cap[target] - state.load[target], 0.0))
+    return value_at(state.shape, state.load[target] + amount) - state.level[target]
 
 
 @compiled
@@ -66,8 +61,10 @@ def _multipliers(state: Loaded) -> Floats:
 def add(state: Loaded, pair: int) -> None:
     filled, parent = state.undo_start[state.depth], _multipliers(state)
     for entry in range(state.start[pair], state.start[pair + 1]):
-        state.undo_load[filled], filled = state.load[state.target[entry]], filled + 1
-        state.load[state.target[entry]] += state.amount[entry]
+        target = state.target[entry]
+        state.undo_load[filled], state.undo_level[filled], filled = state.load[target], state.level[target], filled + 1
+        state.load[target] += state.amount[entry]
+        state.level[target] = 0.0 if state.is_capped else value_at(state.shape, state.load[target])
     state.depth += 1
     state.undo_start[state.depth], child = filled, _multipliers(state)
     for target in range(len(child) * (state.depth < len(state.multiplier))):
@@ -76,8 +73,9 @@ def add(state: Loaded, pair: int) -> None:
 
 def remove(state: Loaded, pair: int) -> None:
     state.depth -= 1
-    saved = state.undo_load[state.undo_start[state.depth] :]
-    scatter(state.load, state.target[state.start[pair] : state.start[pair + 1]], saved)
+    targets, first = state.target[state.start[pair] : state.start[pair + 1]], state.undo_start[state.depth]
+    scatter(state.load, targets, state.undo_load[first:])
+    scatter(state.level, targets, state.undo_level[first:])
 
 
 def gains(state: Loaded, batch: Batch) -> None:
@@ -89,31 +87,65 @@ def gains(state: Loaded, batch: Batch) -> None:
 
 
 @compiled
+def _draw_through_cap(state: Loaded, target: int, multiplier: float) -> None:
+    state.touch[target] = room = max(state.cap[target] - state.load[target], 0.0)
+    state.steepness[target], state.constant[target] = 1.0 - multiplier, multiplier * room
+    state.total[target] = _RATE / (room + 1e-300)
+
+
+@compiled
+def _draw_from_table(state: Loaded, target: int, multiplier: Floats) -> float:
+    """Returns the line's sag. If no line touches beyond the load, each pair has its own rise as its slope."""
+    shape, load = state.shape, state.load[target]
+    least = load * (1.0 + TOUCH_DOUBT)
+    if line_at(shape, multiplier[target], TOUCH) < least + state.least_touch[target]:
+        multiplier[target] = position_at(shape, least + state.least_touch[target])
+    position = multiplier[target]
+    touch, steepness = line_at(shape, position, TOUCH), line_at(shape, position, SLOPE)
+    if touch < least:
+        state.touch[target] = state.steepness[target] = state.constant[target] = state.total[target] = 0.0
+        return 0.0
+    state.touch[target], state.steepness[target] = touch * (1.0 + TOUCH_DOUBT) - load, steepness
+    state.constant[target] = line_at(shape, position, INTERCEPT) + steepness * load - state.level[target]
+    state.total[target] = line_at(shape, position, CURVATURE)
+    return line_at(shape, position, SAG)
+
+
+@compiled
 def _draw_lines(state: Loaded) -> float:
     """From the multipliers. Leaves each line's curvature in `total`, and returns the sum of the constants."""
     multiplier, constant = _multipliers(state), 0.0
     for target in range(len(multiplier)):
-        if state.shape == CAPPED:
-            touch, steepness = max(state.cap[target] - state.load[target], 0.0), 1.0 - multiplier[target]
-            state.total[target] = _RATE / (touch + 1e-300)
+        if state.is_capped:
+            _draw_through_cap(state, target, multiplier[target])
         else:
-            touch = max(multiplier[target] - state.load[target], state.least_touch[target])
-            steepness, state.total[target] = _derivatives(state.shape, state.load[target] + touch)
-        state.touch[target], state.steepness[target] = touch, steepness
-        state.constant[target] = max(_rise(state, target, touch) - steepness * touch, 0.0)
+            constant += state.weight[target] * _draw_from_table(state, target, multiplier)
         constant += state.weight[target] * state.constant[target]
     return constant
 
 
 def focus(state: Loaded, batch: Batch) -> None:
+    batch.cost = 0.7 * batch.count + _LINE_COST * len(state.load) * (len(state.start) - 1) / (len(state.target) + 1)
     _draw_lines(state)
     for pair in batch.pairs[: batch.count]:
         stiffness = 0.0
         for entry in range(state.start[pair], state.start[pair + 1]):
             target = state.target[entry]
             amount = min(state.amount[entry], state.touch[target])
+            state.rise[entry] = _rise(state, target, state.amount[entry])
             stiffness += state.weight[target] * state.total[target] * amount * amount
         batch.stiffness[pair] = _STIFFNESS * stiffness
+
+
+@compiled
+def _add_share(state: Loaded, pair: int, share: float) -> None:
+    total, touch, amount = state.total, state.touch, state.amount[state.start[pair] : state.start[pair + 1]]
+    if len(amount) == len(total):
+        for target in range(len(total)):
+            total[target] += share * (amount[target] if amount[target] < touch[target] else touch[target])
+    else:
+        for entry in range(state.start[pair], state.start[pair + 1]):
+            total[state.target[entry]] += share * min(state.amount[entry], touch[state.target[entry]])
 
 
 @compiled
@@ -123,37 +155,46 @@ def _step_multipliers(state: Loaded, batch: Batch) -> None:
         total[target] = 0.0
     for pair in batch.pairs[: batch.count]:
         if batch.point[pair] != 0.0:
-            for entry in range(state.start[pair], state.start[pair + 1]):
-                total[state.target[entry]] += batch.point[pair] * min(state.amount[entry], touch[state.target[entry]])
+            _add_share(state, pair, batch.point[pair])
     for target in range(len(total)):
-        if state.shape == CAPPED:
-            moved = multiplier[target] + _RATE * (total[target] / (touch[target] + 1e-300) - 1.0)
-            multiplier[target] = min(max(moved, 0.0), 1.0)
+        if state.is_capped:
+            wanted = multiplier[target] + _RATE * (total[target] / (touch[target] + 1e-300) - 1.0)
+            multiplier[target] = min(max(wanted, 0.0), 1.0)
         else:
-            multiplier[target] = state.load[target] + touch[target] + _RATE * (total[target] - touch[target])
+            excess = (state.load[target] + total[target]) / line_at(state.shape, multiplier[target], TOUCH) - 1.0
+            multiplier[target] = moved(state.shape, multiplier[target], excess)
+
+
+@compiled
+def _slope_on(state: Loaded, target: int, amount: float, rise: float) -> float:
+    tangent, lifted = state.steepness[target] * amount, rise - state.constant[target]
+    return state.weight[target] * (tangent if amount <= state.touch[target] else lifted)
 
 
 def relax(state: Loaded, batch: Batch) -> float:
     _step_multipliers(state, batch)
     constant = _draw_lines(state)
     for pair in batch.pairs[: batch.count]:
-        slope = 0.0
-        for entry in range(state.start[pair], state.start[pair + 1]):
-            target, amount = state.target[entry], state.amount[entry]
-            if amount <= state.touch[target]:
-                slope += state.weight[target] * state.steepness[target] * amount
-            else:
-                slope += state.weight[target] * (_rise(state, target, amount) - state.constant[target])
+        first, last, slope = state.start[pair], state.start[pair + 1], 0.0
+        amount, rise = state.amount[first:last], state.rise[first:last]
+        if len(amount) == len(state.touch):
+            for target in range(len(amount)):
+                slope += _slope_on(state, target, amount[target], rise[target])
+        else:
+            for entry in range(first, last):
+                slope += _slope_on(state, state.target[entry], state.amount[entry], state.rise[entry])
         batch.out[pair] = slope
     return constant
 
 
-def build(amounts: sparse.csr_array, weight: Floats, shape: int, caps: Floats, depth: int) -> Kernel:
-    """`amounts` has a row for each pair and a column for each target."""
+def build(amounts: sparse.csr_array, weight: Floats, table: Table | None, caps: Floats, depth: int) -> Kernel:
+    """`amounts` has a row for each pair and a column for each target. Without a table, the loads are capped."""
+    amounts = amounts.sorted_indices()
     targets, start, target = len(weight), amounts.indptr.astype(np.uint32), amounts.indices.astype(np.uint32)
-    sums = np.bincount(target, amounts.data.clip(max=1.0 if shape == REACHED else np.inf), targets)
-    least_touch = np.maximum(_LEAST_TOUCH * sums / np.bincount(target, minlength=targets).clip(1), 1e-150)
-    longest = longest_rows(start, depth)
+    sums = np.bincount(target, amounts.data.clip(max=table.saturation if table else np.inf), targets)
+    least_touch = _LEAST_TOUCH * sums / np.bincount(target, minlength=targets).clip(1)
+    longest, shape = longest_rows(start, depth), new_lookup(table)
+    first = np.searchsorted(shape.lines[:-2, TOUCH], sums * min(depth / max(amounts.shape[0], 1), 0.5))
 
     def new_state() -> Loaded:
         state = Loaded(
@@ -161,19 +202,23 @@ def build(amounts: sparse.csr_array, weight: Floats, shape: int, caps: Floats, d
             target=target,
             amount=amounts.data,
             weight=weight,
+            is_capped=table is None,
             cap=caps,
-            least_touch=least_touch,
             shape=shape,
+            least_touch=least_touch,
             load=np.zeros(targets),
+            level=np.full(targets, shape.pieces[0, COEFFICIENTS]),
             undo_start=np.zeros(depth + 1, np.int64),
             undo_load=np.zeros(longest),
+            undo_level=np.zeros(longest),
             multiplier=np.zeros((min(depth, _MOST_STORED // (targets + 1)) + 1, targets)),
             touch=np.zeros(targets),
             steepness=np.zeros(targets),
             constant=np.zeros(targets),
+            rise=np.zeros(len(target)),
             total=np.zeros(targets),
         )
-        state.multiplier[0] = 0.0 if shape == CAPPED else sums * depth / max(amounts.shape[0], 1)
+        state.multiplier[0] = first
         return state
 
     return Kernel(

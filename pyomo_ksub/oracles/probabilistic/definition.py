@@ -8,8 +8,7 @@ from scipy import sparse
 from ...basics.arrays import Floats, Ints
 from ...basics.frames import Aligner
 from ..built_in import BuiltIn, GroundSet, Types, as_weights
-from ..loads.definition import Loads
-from ..loads.shapes import REACHED
+from ..loads.definition import REACHED, Loads
 from ..tables import as_table
 
 if TYPE_CHECKING:
