@@ -1,8 +1,9 @@
 """The course of a solve, over as many calls as it takes: compile the model, presolve, schedule, and give a verdict."""
 
+import copy
 import math
 from collections import deque
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -14,10 +15,11 @@ from .core.run import MIP, OWN, Run, Settings
 from .core.verdict import sentence, verdict
 from .function.evaluator import Evaluator
 from .function.remote import RemoteOracle
-from .methods import METHODS, exhaustive
+from .methods import exhaustive, strategies_for
 from .methods.engine.scheduler import Scheduler
 from .methods.heuristics.warm_start import offer_if_feasible, start_from
-from .modeling.compile import Assignment, Compiled, compile_model
+from .modeling.compile import Assignment, Compiled, Plan, compile_model
+from .modeling.explanation import explanation
 from .modeling.rules import objective_sense
 from .parallel.cluster import pool_for
 from .parallel.pool import Threads
@@ -62,9 +64,20 @@ class Attempt:
         self._run: Run | None = None
         self._is_current = False  # whether the run is of the model as it is now
         self._scheduler: Scheduler | None = None
-        self._evaluators: dict[Any, Evaluator] = {}  # by function
-        self._solutions: deque[dict[Any, Floats]] = deque(maxlen=_KEPT_SOLUTIONS)  # each block's x, by function
+        self.evaluators: dict[Any, Evaluator] = {}  # by function
+        self._solutions: deque[Plan] = deque(maxlen=_KEPT_SOLUTIONS)
         self._shown: Floats | None = None
+        self.starts: list[Plan] = []  # to be tried at the next call
+        self.known_bound = math.inf  # of the objective as it is maximized
+        self.met_work_limit = False
+
+    def share(self, evaluators: Iterable[Evaluator]) -> None:
+        """Their values and kernels, before the first call. What a copy learns of this model's bounds stays its own."""
+        self.evaluators = {evaluator.function: copy.copy(evaluator) for evaluator in evaluators}
+
+    @property
+    def run(self) -> Run | None:
+        return self._run if self._is_current else None
 
     def close(self) -> None:
         if self._scheduler is not None:
@@ -96,9 +109,12 @@ class Attempt:
                 self._run.threads.release()
 
     def _solve(self, model: Any, options: Options, show: Callable[[Result], None] | None) -> tuple[Status, str]:
-        self._is_current, self._sense, self._asked = False, objective_sense(model), options.method
-        run = self._run_for(compile_model(model, self.clock.check), options)
+        is_compiled, self._is_current, self._asked = isinstance(model, Compiled), False, options.method
+        self._sense, self.met_work_limit = model.problem.sense if is_compiled else objective_sense(model), False
+        run = self._run_for(compiled := model if is_compiled else compile_model(model, self.clock.check), options)
         if self._scheduler is None:
+            if options.tee and compiled.recognised:
+                print(explanation(compiled), end="\n\n")
             if options.method == "exhaustive" and run.problem.is_one_block:
                 exhaustive.require_small(run)  # before the first call of the oracle
             elif options.method in ("auto", "branch_and_cut", "dcg"):
@@ -108,14 +124,18 @@ class Attempt:
                 return verdict(run)
             if has_ray(run.problem, run.units, self.clock):
                 return self._unbounded_or_infeasible(run, options)
-            for known in self._solutions:
-                if all(block.function in known for block in run.problem.blocks):
-                    offer_if_feasible(run, [known[block.function] for block in run.problem.blocks])
+            self.starts += self._solutions
             run.spend(self.clock.take_work())
-            self._scheduler = Scheduler(run, METHODS[options.method](run))
-        if options.warmstart and self._compiled is not None:
-            run.strategy = "warm start"
-            start_from(run, self._compiled.current_x())
+            self._scheduler = Scheduler(run, strategies_for(run, options.method))
+        run.strategy = "warm start"
+        run.prove(self.known_bound)
+        while self.starts:
+            offer_if_feasible(
+                run, [*map(np.nan_to_num, compiled.x_by_block(lambda x: float(id(x) in self.starts[-1])))]
+            )
+            self.starts.pop()
+        if options.warmstart:
+            start_from(run, compiled.x_by_block(lambda x: x.value))
         self._schedule(run, self._scheduler, options, show)
         if run.solution is not None:
             for block, evaluator in zip(run.problem.blocks, run.evaluators, strict=True):
@@ -125,23 +145,21 @@ class Attempt:
     def _run_for(self, compiled: Compiled, options: Options) -> Run:
         """The last one, if nothing has changed that it rests on."""
         run, functions = self._run, [block.function for block in compiled.problem.blocks]
-        kept = {
-            f: self._evaluators[f] for f in functions if f in self._evaluators and self._evaluators[f].is_unchanged()
-        }
+        kept = {f: self.evaluators[f] for f in functions if f in self.evaluators and self.evaluators[f].is_unchanged()}
         is_same = (
             run is not None
             and self._scheduler is not None
             and self._compiled is not None
-            and len(kept) == len(functions)
+            and all(function in kept for function in functions)
             and (self._method, replace(run.settings, threads=options.threads)) == (options.method, options.settings)
-            and self._compiled.problem.is_same_as(compiled.problem)
+            and (self._compiled is compiled or self._compiled.problem.is_same_as(compiled.problem))
         )
         if run is None or not is_same:
-            if run is not None and run.solution is not None:
-                self._solutions.appendleft({block.function: run.solution[block.x] for block in run.problem.blocks})
+            if run is not None and self._compiled is not None and run.solution is not None:
+                self._solutions.appendleft(self._compiled.plan(run.checked(run.solution)))
             self.close()
-            self._evaluators = {f: kept.get(f) or Evaluator(f, self.clock.check, self.clock.count) for f in functions}
-            run = Run(compiled.problem, options.settings, self.clock, [self._evaluators[f] for f in functions])
+            self.evaluators = {f: kept.get(f) or Evaluator(f, self.clock.check, self.clock.count) for f in functions}
+            run = Run(compiled.problem, options.settings, self.clock, [self.evaluators[f] for f in functions])
             run.method, self._shown = options.method, None
             for evaluator in run.evaluators:
                 evaluator.calls = 0
@@ -162,7 +180,7 @@ class Attempt:
             while (run.work < most_work or run.is_closed) and scheduler.step():
                 self._tell(show)
             if run.work >= most_work and not run.is_closed and scheduler.has_more:
-                status = Status.TIME_LIMIT if run.solution is None else Status.FEASIBLE
+                status, self.met_work_limit = Status.TIME_LIMIT if run.solution is None else Status.FEASIBLE, True
                 raise Stopped(status, f"the work limit of {options.work_limit:g} was reached")
         except Stopped:
             scheduler.pause()
@@ -180,7 +198,7 @@ class Attempt:
     def _unbounded_or_infeasible(self, run: Run, options: Options) -> tuple[Status, str]:
         linear = replace(run.problem.linear, objective=np.zeros_like(run.problem.linear.objective))
         (probe := run.subproblem(replace(run.problem, linear=linear))).pool, probe.method = run.pool, run.method
-        scheduler = Scheduler(probe, METHODS[options.method](probe))
+        scheduler = Scheduler(probe, strategies_for(probe, options.method))
         try:
             self._schedule(probe, scheduler, options, None)
         except Stopped as stop:
@@ -200,7 +218,7 @@ class Attempt:
         return self._compiled.assignment(values, run.value_noise(len(values)), run.is_feasible)
 
     def result(self, status: Status, message: str) -> Result:
-        run, (state, (nodes, cuts, calls)) = self._run if self._is_current else None, self.look()
+        run, (state, (nodes, cuts, calls)) = self.run, self.look()
         method, solver = (run.method, run.solver) if run else (self._asked, None)
         if run and method == "search":  # under "auto", the one with the better bound is named
             is_by_solver = run.bounds[MIP] < run.bounds[OWN] and not run.is_closed_by(OWN)

@@ -12,6 +12,7 @@ from .core.clock import Clock
 from .core.reporting import reporting
 from .errors import ModelError
 from .methods import METHODS
+from .modeling.block import note_outcome
 from .modeling.compile import Assignment, load
 from .result import Result, Status, statistics_table
 
@@ -34,7 +35,7 @@ def solve(
     work_limit: float | None = None,
     on_solution: Callable[[Result], Any] | None = None,
 ) -> Result:
-    """Solve a Pyomo model that holds `KSubmodularObjective` blocks, and load the best solution into it.
+    """Solve a Pyomo model, with `KSubmodularObjective` blocks or without, and load the best solution into it.
 
     Parameters
     ----------
@@ -86,7 +87,7 @@ class PersistentSolver:
 
     def __init__(self, model: Any, **options: Any) -> None:
         self._model, self._options = model, options
-        self._checked({})
+        checked_options(options)
         self._attempt = Attempt(Clock(None))
 
     def __enter__(self) -> Self:
@@ -105,20 +106,15 @@ class PersistentSolver:
         load(assignment)
         return result
 
-    def _checked(self, options: dict[str, Any]) -> Options:
-        (call := inspect.signature(solve).bind(self._model, **self._options | options)).apply_defaults()
-        _check(checked := Options(**call.kwargs))
-        return checked
-
     def _find_solution(self, given: dict[str, Any]) -> tuple[Result, Assignment]:
         """The model is left as it is, but for what `on_solution` has seen."""
-        options, attempt, before = self._checked(given), self._attempt, Assignment()
+        options, attempt, before = checked_options(self._options | given), self._attempt, Assignment()
 
         def show(result: Result) -> None:
             assignment = attempt.assignment()
             before.extend((variable, variable.value) for variable, _ in assignment * (not before))
             load(assignment)
-            if options.on_solution and _is_true(options.on_solution(result)):
+            if options.on_solution and is_true(options.on_solution(result)):
                 raise Stopped(Status.INTERRUPTED, "on_solution stopped the solve")
 
         attempt.clock.restart(options.time_limit)
@@ -130,9 +126,17 @@ class PersistentSolver:
             load(before)
             self.close()
             raise
+        note_outcome(self._model, has_solution=result.objective is not None)
         if options.tee:
             print(result, statistics_table(result.statistics), sep="\n\n")
         return result, assignment
+
+
+def checked_options(options: dict[str, Any]) -> Options:
+    """With `solve`'s defaults."""
+    (call := inspect.signature(solve).bind(None, **options)).apply_defaults()
+    _check(checked := Options(**call.kwargs))
+    return checked
 
 
 def find_solution(model: Any, **options: Any) -> tuple[Result, Assignment]:
@@ -140,7 +144,7 @@ def find_solution(model: Any, **options: Any) -> tuple[Result, Assignment]:
         return persistent._find_solution({})
 
 
-def _is_true(verdict: Any) -> bool:
+def is_true(verdict: Any) -> bool:
     """Not merely truthy: a function that ends in `log.write(...)` returns a count."""
     return isinstance(verdict, bool | np.bool_) and bool(verdict)
 

@@ -1,6 +1,6 @@
 """Seeded random models, solved by every exact method and by enumeration.
 
-python -m tests.cross_check tame|awkward|medium COUNT [FIRST_SEED]
+python -m tests.cross_check tame|awkward|medium|formulas COUNT [FIRST_SEED]
 """
 
 import sys
@@ -11,7 +11,7 @@ from tqdm import tqdm
 
 import pyomo_ksub as ks
 
-from . import awkward, formulas, medium
+from . import awkward, formulas, grammar, medium
 from .support import EXACT, GREEDY, Function, indicator, k_sets
 
 
@@ -122,12 +122,18 @@ def check(seed, ways):
 
 
 WAYS = [*EXACT, GREEDY, {"method": "dcg", "solver": "highs", "strengthen": False}]
+KINDS = {
+    "tame": check,
+    "awkward": awkward.check,
+    "medium": lambda seed, ways: medium.check(seed),
+    "formulas": lambda seed, ways: grammar.check(seed, [ways[seed // 2 % len(ways)]]),
+}
 
 if __name__ == "__main__":
     kind, count, first, failures = sys.argv[1], int(sys.argv[2]), int((sys.argv[3:] or [0])[0]), 0
     for seed in tqdm(range(first, first + count), disable=None):
         try:
-            {"tame": check, "awkward": awkward.check, "medium": lambda seed, ways: medium.check(seed)}[kind](seed, WAYS)
+            KINDS[kind](seed, WAYS)
         except (AssertionError, ks.KSubError) as error:
             failures += 1
             print(f"seed {seed}: {error!r}", flush=True)

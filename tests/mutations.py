@@ -14,11 +14,13 @@ CUTS, CROSS = "tests/function/test_cuts.py", "tests/methods/test_cross_check.py"
 SEARCH, RELAXATIONS = "tests/methods/test_search.py -k survives", "tests/oracles/test_contract.py -k relaxations"
 
 CLUSTERS, LINKS = "tests/oracles/test_entropy.py -k clusters", "tests/oracles/test_links.py"
-PRICES = "tests/methods/test_search.py -k multiplier"
+PRICES = "tests/methods/test_search.py -k a_price_that"
 SINGLE = "methods/search/single"
 JOINT, BOXES = "methods/search/joint", "tests/methods/test_joint.py -k survives"
 KERNEL_CUTS, VERDICTS = "tests/methods/test_kernel_cuts.py", "tests/core/test_verdicts.py"
 BY_TYPE, STRUCTURE = "methods/search/by_type", "tests/methods/test_structure.py"
+DECLARED, FORMULAS = "tests/oracles/test_contract.py -k declares", "tests/modeling/test_recognition.py"
+TOOLS = "tests/analysis/test_tools.py"
 PRICED = f"{STRUCTURE} -k branch"
 
 # Name: file, its text, what replaces it, the tests that must notice.
@@ -92,7 +94,7 @@ MUTATIONS = {
         "methods/search/frontier.py",
         "*self._stack, *handed_out",
         "*self._stack",
-        "tests/methods/test_engine.py -k moment",
+        "tests/methods/test_search.py -k frontiers",
     ),
     "priced bound too tight": (
         f"{BY_TYPE}/tree.py",
@@ -198,12 +200,64 @@ MUTATIONS = {
         "= slope\n    return 0.999 * constant",
         RELAXATIONS,
     ),
+    "chords without their sag": (
+        "oracles/shapes/tabulation.py",
+        "sag.clip(min=0)",
+        "0 * sag",
+        "tests/oracles/test_parts.py -k table_has",
+    ),
+    "shape lifted too early": (
+        "oracles/loads/kernel.py",
+        "touch * (1.0 + TOUCH_DOUBT) - load",
+        "0.5 * touch - load",
+        RELAXATIONS,
+    ),
+    "shape's least gains too high": (
+        "oracles/loads/definition.py",
+        "(most[target] - amount)",
+        "(most[target] / 2 - amount)",
+        DECLARED,
+    ),
+    "composed tangent too low": ("oracles/composed/kernel.py", "slope * base -", "0.99 * slope * base -", RELAXATIONS),
+    "term cuts too tight": (
+        "oracles/compiled/term_kernel.py",
+        "    return constant",
+        "    return 0.999 * constant",
+        RELAXATIONS,
+    ),
+    "term cuts without least gains": (
+        "oracles/compiled/term_cuts.py",
+        "0.0 if member == NONE else _least_gain(cuts, gains, member)",
+        "0.0",
+        RELAXATIONS,
+    ),
+    "term ends untested": (
+        "oracles/compiled/term_gains.py",
+        "return first == end or",
+        "return True or",
+        "tests/oracles/test_contract.py -k terms",
+    ),
+    "tangents too low": (
+        "methods/outer_approximation.py",
+        "- slope * point)",
+        "- 1.01 * slope * point)",
+        "tests/modeling/test_own_x.py -k tangents",
+    ),
+    "convex taken for concave": (
+        "modeling/recognition/curvature.py",
+        "self.rises and inner.is_concave) or (self.falls and inner.is_convex",
+        "self.rises) or (self.falls and inner.is_convex",
+        FORMULAS,
+    ),
+    "capacity taken for a link": ("modeling/recognition/assignments.py", "most * (1 - 1e-13)", "0 * most", FORMULAS),
+    "plans without a gain lost": ("methods/search/single/plan.py", "-np.inf if plan.collects else 0.0", "0.0", TOOLS),
+    "a tighter value's bound carried over": ("analysis/sweeps.py", "return is_tighter and", "return", TOOLS),
     "overlap too tight": ("oracles/overlap/kernel.py", "return constant", "return 0.99 * constant", RELAXATIONS),
     "granularity too coarse": (
         "methods/search/best.py",
         "(1 - 2 * GRANULARITY_MARGIN)",
         "(1 + GRANULARITY_MARGIN)",
-        "tests/methods/test_search.py -k granularity",
+        "tests/methods/test_search.py -k one_grain",
     ),
     "coverage too tight": ("oracles/coverage/kernel.py", "return constant", "return 0.999 * constant", RELAXATIONS),
     "facility too tight": ("oracles/facility/kernel.py", "return constant", "return 0.999 * constant", RELAXATIONS),

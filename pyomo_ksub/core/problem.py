@@ -1,6 +1,6 @@
 """The compiled model: plain arrays and functions, with no trace of Pyomo."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -27,6 +27,27 @@ class Block:
 
 
 @dataclass(frozen=True)
+class Hypograph:
+    """A column that is at most a rising concave function of `weights . v[columns]`, which lies from low to high."""
+
+    column: int
+    columns: Ints
+    weights: Floats
+    low: float
+    high: float
+    value: Callable[[float], float]
+    slope: Callable[[float], float]
+    name: Hashable  # of the function
+
+    @property
+    def key(self) -> Hashable:
+        return self.column, self.columns.tobytes(), self.weights.tobytes(), self.name
+
+    def argument(self, values: Floats) -> float:
+        return min(max(float(self.weights @ values[self.columns]), self.low), self.high)
+
+
+@dataclass(frozen=True)
 class Problem:
     """The user's objective is `sense * (linear.objective . v + constant)`.
 
@@ -39,6 +60,7 @@ class Problem:
     constant: float
     sense: int
     row_names: Sequence[Any]  # whatever `str` turns into a name
+    hypographs: tuple[Hypograph, ...] = ()  # only outer approximation heeds them
 
     @cached_property
     def etas(self) -> list[int]:
@@ -60,7 +82,13 @@ class Problem:
 
     def is_same_as(self, other: "Problem") -> bool:
         ours, theirs = (
-            (problem.constant, problem.sense, [b.function for b in problem.blocks]) for problem in (self, other)
+            (
+                one.constant,
+                one.sense,
+                [(b.function, b.x.tobytes()) for b in one.blocks],
+                [h.key for h in one.hypographs],
+            )
+            for one in (self, other)
         )
         arrays = ("objective", "lower", "upper", "integer", "row_lower", "row_upper", "leeway")
         return (
@@ -68,6 +96,13 @@ class Problem:
             and all(np.array_equal(getattr(self.linear, name), getattr(other.linear, name)) for name in arrays)
             and not (self.linear.matrix != other.linear.matrix).nnz
         )
+
+    def on_graphs(self, values: Floats) -> Floats:
+        """With each hypograph's column at its function's value."""
+        values = values.copy() if self.hypographs else values
+        for hypograph in self.hypographs:
+            values[hypograph.column] = hypograph.value(hypograph.argument(values))
+        return values
 
     @property
     def is_one_block(self) -> bool:

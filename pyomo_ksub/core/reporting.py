@@ -45,11 +45,12 @@ class _Log:
 
     def __init__(self) -> None:
         self._shown = Progress(0.0, None, math.nan)
-        print(self._LINE.format("seconds", "incumbent", "bound", "gap", "nodes", "cuts", "oracle calls"), flush=True)
 
     def show(self, state: Progress, work: tuple[int, int, int], last: bool) -> None:
         pause = 0 if state.objective != self._shown.objective else 1 if state.bound != self._shown.bound else 5
         if last or state.time >= self._shown.time + pause:
+            if math.isnan(self._shown.bound):  # not before, since what was recognised comes first
+                print(self._LINE.format("seconds", "incumbent", "bound", "gap", "nodes", "cuts", "oracle calls"))
             self._shown = state
             print(self._LINE.format(f"{state.time:.1f}", *_numbers(state), *(f"{n:,}" for n in work)), flush=True)
 

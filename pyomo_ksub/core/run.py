@@ -41,6 +41,8 @@ class Settings:
 
 
 class Run:
+    collects = False  # whether it wants every solution above its cutoff
+
     def __init__(
         self, problem: Problem, settings: Settings, clock: Clock, evaluators: Sequence[Evaluator] | None = None
     ) -> None:
@@ -80,10 +82,12 @@ class Run:
         if relies_on_f:
             lower, upper = np.array([evaluator.value_range() for evaluator in self.evaluators]).T
             problem = replace(problem, linear=problem.linear.with_bounds(problem.etas, lower, upper))
-        self._original_units = measure(problem, self.evaluators)
-        require_solvable_numbers(problem, self._original_units)
+        require_solvable_numbers(problem, units := measure(problem, self.evaluators))
+        self._original_rows = tolerances.Rows.of(self._original, units)
+        if problem.hypographs:  # presolve would take their columns for free ones
+            return
         try:
-            self.problem, self._recover = presolve(problem, relies_on_f, self.clock.check)
+            self.problem, self._recover = presolve(problem, relies_on_f and not self.collects, self.clock.check)
         except Contradiction as contradiction:
             (row,) = contradiction.args
             self.reason = "the variables' bounds contradict" if row is None else f"{problem.row_names[row]} cannot hold"
@@ -119,7 +123,7 @@ class Run:
 
     def allows_selections(self, selections: Sequence[Ints]) -> bool:
         """Whether they keep the user's bounds on x, and the rows that hold nothing else."""
-        problem, rows = self._original, tolerances.Rows.of(self._original, self._original_units)
+        problem, rows = self._original, self._original_rows
         values, linear = np.zeros(len(problem.is_x)), problem.linear
         for block, chosen in zip(problem.blocks, selections, strict=True):
             values[block.x[chosen]] = 1.0
@@ -128,14 +132,15 @@ class Run:
 
     def is_feasible(self, values: Floats) -> bool:
         """In the columns of the user's model."""
-        return not broken_rules(self._original, self._original_units, values)
+        return not broken_rules(self._original, self._original_rows, values)
 
     def checked_solution(self) -> Floats | None:
-        """The best solution in the columns of the user's model, once it has passed the final check."""
-        if self.solution is None:
-            return None
-        values = self.solution if self._recover is None else self._recover(self.solution)
-        require_feasible(self._original, self._original_units, values)
+        return None if self.solution is None else self.checked(self.solution)
+
+    def checked(self, solution: Floats) -> Floats:
+        """In the columns of the user's model, once it has passed the final check."""
+        values = solution if self._recover is None else self._recover(solution)
+        require_feasible(self._original, self._original_rows, values)
         return values
 
     @cached_property
@@ -206,11 +211,13 @@ class Run:
             values[block.eta] = evaluator.value(chosen)
         return values
 
+    def accepts(self, values: Floats) -> bool:
+        return not self.rows.broken(values, _OFFER_LOOSENESS).any()
+
     def offer(self, values: Floats) -> None:
         """Take a solution if it is the best so far, and feasible. Even below the cutoff, heuristics can use it."""
-        if (objective := self.objective_at(values)) > self._objective and not self.rows.broken(
-            values, _OFFER_LOOSENESS
-        ).any():
+        values = self.problem.on_graphs(values)
+        if (objective := self.objective_at(values)) > self._objective and self.accepts(values):
             for block, evaluator in zip(self.problem.blocks, self.evaluators, strict=True):
                 if values[block.eta] > evaluator.ceiling:
                     evaluator.require_below_ceiling(as_key(block.chosen(values)), values[block.eta])

@@ -29,8 +29,8 @@ def require_solvable_numbers(problem: Problem, units: Units) -> None:
         )
 
 
-def broken_rules(problem: Problem, units: Units, values: Floats) -> list[str]:
-    linear, rows = problem.linear, Rows.of(problem, units)
+def broken_rules(problem: Problem, rows: Rows, values: Floats) -> list[str]:
+    linear = problem.linear
     outside = (values < linear.lower) | (values > linear.upper) | (linear.integer & (values != np.round(values)))
     broken = [str(problem.row_names[row]) for row in rows.origin[rows.broken(values, _LOOSENESS)][:1]]
     broken += ["the bounds or the domain of a variable"] * bool(outside.any())
@@ -38,7 +38,7 @@ def broken_rules(problem: Problem, units: Units, values: Floats) -> list[str]:
     return broken
 
 
-def require_feasible(problem: Problem, units: Units, values: Floats) -> None:
+def require_feasible(problem: Problem, rows: Rows, values: Floats) -> None:
     """The last check of every solve, which shares nothing with presolve or the methods."""
-    if broken := broken_rules(problem, units, values):
+    if broken := broken_rules(problem, rows, values):
         raise SolverError(f"the solution found breaks {broken[0]}, so it is withheld. Try other units for that row.")

@@ -11,7 +11,7 @@ from ..core.run import Run
 from ..core.single_block import as_single_block
 from ..solvers import registry
 from ..solvers.base import work_of_an_iteration
-from . import bisection, counting, exhaustive, greedy
+from . import bisection, counting, exhaustive, greedy, outer_approximation
 from .cutting.formulation import compact_model_of
 from .cutting.strategy import CuttingPlanes
 from .engine.strategy import Routine, Strategy
@@ -82,9 +82,13 @@ def _work_of_compact_lp(run: Run) -> float:
     return sum(work_of_an_iteration(one.on_x) * len(one.limit) / 2 if one else math.inf for one in models)
 
 
+def _is_plain_mip(run: Run) -> bool:
+    return not run.problem.is_x.any() and bool(run.problem.is_own.any())
+
+
 def _auto(run: Run) -> list[Strategy]:
     """A MIP solver joins the search where it may do better. docs/performance.md has the measurements."""
-    if not registry.is_auto(run.settings.solver) or run.settings.solver_options:
+    if not registry.is_auto(run.settings.solver) or run.settings.solver_options or _is_plain_mip(run):
         return _cuts_alone(run, registry.find(run.settings.solver).has_lazy_cuts)
     run.method, (first, searching, strategies), cuts = (
         "search",
@@ -113,3 +117,10 @@ METHODS: dict[str, Callable[[Run], list[Strategy]]] = {
     "greedy": lambda run: [Routine(run, "greedy", partial(greedy.steps, run))],
     "exhaustive": lambda run: [Routine(run, "enumeration", partial(exhaustive.steps, run))],
 }
+
+
+def strategies_for(run: Run, method: str) -> list[Strategy]:
+    if not run.problem.hypographs:
+        return METHODS[method](run)
+    steps = partial(outer_approximation.steps, run, METHODS[method])
+    return [Routine(run, outer_approximation.NAME, steps)]

@@ -13,26 +13,33 @@ from pyomo.core.base.indexed_component import normalize_index
 from ..basics.arrays import Floats
 from ..basics.labels import Labels
 from ..basics.memory import require_memory
+from ..basics.notes import warn
 from ..core.tolerances import MIP_PRECISION
 from ..errors import ModelError, TooLarge
 from ..function import cuts
+from ..function.base import BareOracle
 from ..function.declared import Function, declare
 from ..function.evaluator import Evaluator
+from . import own_x
 from .guard import Guard, WriterGuard
 from .guard import GuardParam as GuardParam  # pickles look for it here
 
 _BYTES_PER_VARIABLE = 1000  # with its share of the rows
+_LABELS = ("ground_set", "types")
 
 
 class KSubmodularObjectiveData(BlockData):
     """One block: `x[i, q]`, `eta`, `ground_set`, `types` and the rows `one_type`."""
 
     _function: Function
+    _older_plan: list[int] | None = None  # what x held when the latest solve ended without a solution
 
     def selection(self) -> dict[Hashable, frozenset[Hashable]]:
         """The elements of each type, at the variables' current values."""
         chosen = np.flatnonzero(_current_x(self) > 0.5)
-        return dict(zip(self._function.types, self._function.sets_of(chosen.tolist()), strict=True))
+        if chosen.tolist() == self._older_plan:
+            warn(f"the latest solve found no solution, so the selection of {self.name} is an older one")
+        return self._function.selection_of(chosen.tolist())
 
     def separate(self) -> int:
         """After `ksub.relax` and a solve, add to `cuts` the cut that the current values violate.
@@ -84,6 +91,13 @@ class KSubmodularObjectiveData(BlockData):
 
 def function_of(block: KSubmodularObjectiveData) -> Function:
     return block._function
+
+
+def note_outcome(model: Any, has_solution: bool) -> None:
+    for block in model.block_data_objects(active=True):
+        if isinstance(block, KSubmodularObjectiveData) and not (has_solution and block._older_plan is None):
+            chosen = [pair for pair, x in enumerate(variables_of(block)) if (x.value or 0) > 0.5]
+            block._older_plan = None if has_solution else chosen
 
 
 def is_relaxed(block: KSubmodularObjectiveData) -> bool:
@@ -159,14 +173,16 @@ def _label_set(labels: Labels, name: str) -> Any:
 
 
 def _one_type(block: KSubmodularObjectiveData, *element: Any) -> Any:
-    return pyo.quicksum(block.x[(*element, kind)] for kind in block.types) <= 1
+    return pyo.quicksum(block.x[normalize_index((*element, kind))] for kind in block.types) <= 1
 
 
 class _Builder:
     """The block's rule."""
 
-    def __init__(self, oracle: Any, ground_set: Any, types: Any, monotone: bool, xi: Any) -> None:
-        self._shared, self._monotone = _Shared(oracle, xi), monotone
+    _x: Any = None  # for models that were pickled without it
+
+    def __init__(self, oracle: Any, ground_set: Any, types: Any, monotone: bool, xi: Any, x: Any) -> None:
+        self._shared, self._monotone, self._x = _Shared(oracle, xi), monotone, x
         # An iterator can be read only once, and a view of a dict cannot be copied.
         self._ground_set, self._types = (
             list(given) if isinstance(given, Iterator | KeysView | ValuesView) else given
@@ -177,13 +193,27 @@ class _Builder:
         with PauseGC():  # nothing made here is garbage, and looking for some takes most of the time
             self._build(block)
 
+    def _labels(self, oracle: Any, x: Any) -> tuple[Any, Any]:
+        """Those that neither the user nor the oracle gives come from x."""
+        given = self._ground_set, self._types
+        if x is None:
+            return given
+        own = [getattr(oracle, name, None) if isinstance(oracle, BareOracle) else None for name in _LABELS]
+        if isinstance(owner := x.parent_block(), KSubmodularObjectiveData) and x is part(owner, "x"):
+            found = function_of(owner).ground_set, function_of(owner).types
+        else:
+            found = own_x.labels_of(x, own[1] if self._types is None else self._types)
+        ground_set, types = (c if a is None and b is None else a for a, b, c in zip(given, own, found, strict=True))
+        return ground_set, types
+
     def _build(self, block: KSubmodularObjectiveData) -> None:
         oracle = self._shared.oracle
         if isinstance(oracle, Mapping):
             if block.index() not in oracle:
                 raise ModelError(f"the mapping given as oracle has no entry for {block.name}")
             oracle = oracle[block.index()]
-        function = declare(oracle, self._ground_set, self._types, self._monotone, self._shared.xi)
+        x = None if self._x is None else own_x.as_variable(self._x)
+        function = declare(oracle, *self._labels(oracle, x), self._monotone, self._shared.xi)
         advice = "Narrow the ground set down first."
         require_memory(_BYTES_PER_VARIABLE * function.size, f"{function.size:,} variables", advice, TooLarge)
         block._function, block._evaluator, block._cut_sources = function, _LazyEvaluator(function), set()
@@ -193,7 +223,10 @@ class _Builder:
         if pairs.dimen is None:  # such a product would take a nested tuple for a new index, and add a variable
             pairs = pyo.Set(initialize=[normalize_index(pair) for pair in pairs], dimen=None)
             block.pairs = pairs
-        block.x = pyo.Var(pairs, within=pyo.Binary)
+        if x is None:
+            block.x = pyo.Var(pairs, within=pyo.Binary)
+        else:
+            block.x = pyo.Reference(dict(zip(pairs, own_x.by_pair(x, function), strict=True)), ctype=pyo.Var)
         if len(block.x) != function.size:
             raise ModelError(f"two (element, type) pairs of {block.name} give the same index of x")
         block.eta = pyo.Var()
@@ -217,6 +250,9 @@ class KSubmodularObjective(Block):
         Whether no gain is ever negative. False is always correct, but gives weaker cuts.
     xi
         A lower bound on every gain: a number, or a mapping `(element, type) -> number`.
+    x
+        A binary `Var` of your own, indexed by element or by element and type, or another block's `x`. Any number of
+        blocks can share it. Its index gives the labels that the oracle lacks, and must agree with those that it has.
 
     Examples
     --------
@@ -244,9 +280,10 @@ class KSubmodularObjective(Block):
         types: Any = None,
         monotone: bool = False,
         xi: Any = None,
+        x: Any = None,
         **block_options: Any,
     ) -> None:
-        Block.__init__(self, *index, rule=_Builder(oracle, ground_set, types, monotone, xi), **block_options)
+        Block.__init__(self, *index, rule=_Builder(oracle, ground_set, types, monotone, xi, x), **block_options)
 
 
 class ScalarKSubmodularObjective(KSubmodularObjectiveData, KSubmodularObjective):

@@ -26,7 +26,8 @@ class Relax(Transformation):
     """Leaves each block as `x`, `eta`, `one_type` and a list `cuts`, to which `separate()` adds."""
 
     def _apply_to(self, model: Any) -> None:
-        blocks = rules.active_blocks(model)
+        if not (blocks := rules.active_blocks(model)):
+            raise ModelError("the model has no active KSubmodularObjective block")
         objective = rules.active_objective(model, blocks)
         for block in blocks:
             rules.check_own_components(block)

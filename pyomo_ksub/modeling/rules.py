@@ -24,10 +24,7 @@ def active_blocks(model: Any) -> list[KSubmodularObjectiveData]:
         raise ModelError(f"expected a Pyomo model, not {type(model).__name__}")
     if not model.parent_component().is_constructed():
         raise ModelError("the model is abstract: pass the result of its create_instance()")
-    blocks = [block for block in model.block_data_objects(active=True) if isinstance(block, KSubmodularObjectiveData)]
-    if not blocks:
-        raise ModelError("the model has no active KSubmodularObjective block")
-    return blocks
+    return [block for block in model.block_data_objects(active=True) if isinstance(block, KSubmodularObjectiveData)]
 
 
 def active_objective(model: Any, blocks: list[KSubmodularObjectiveData]) -> Any:
@@ -35,6 +32,8 @@ def active_objective(model: Any, blocks: list[KSubmodularObjectiveData]) -> Any:
     objectives = list(model.component_data_objects(pyo.Objective, active=True))
     if len(objectives) > 1:
         raise ModelError(f"the model has several active objectives: {', '.join(o.name for o in objectives)}")
+    if not objectives and not blocks:
+        raise ModelError("the model has no objective, and no active KSubmodularObjective block")
     if not objectives and len(blocks) > 1:
         raise ModelError(f"with several blocks ({', '.join(b.name for b in blocks)}) the model needs an objective")
     return objectives[0] if objectives else None
@@ -59,10 +58,14 @@ def domain_of(variable: Any) -> str | None:
         return None
 
 
-def sides_of(row: Any) -> tuple[float, float]:
-    """Also of a `MatrixConstraint`'s rows, which have no `lb` and `ub`."""
-    sides = (row.lower, row.upper) if row._linear_canonical_form else (row.lb, row.ub)
-    return _finite_or_open(*(side if side is None else pyo.value(side) for side in sides))
+def parts_of(row: Any) -> tuple[float, Any, float]:
+    """Its lower side, body and upper side. Also of a `MatrixConstraint`'s rows, which are no expressions."""
+    if row._linear_canonical_form:
+        lower, body, upper = pyo.value(row.lower), row.body, pyo.value(row.upper)
+    else:
+        lower, body, upper = row.to_bounded_expression(evaluate_bounds=True)
+    lower, upper = _finite_or_open(lower, upper)
+    return lower, body, upper
 
 
 def _finite_or_open(lower: float | None, upper: float | None) -> tuple[float, float]:
@@ -81,7 +84,7 @@ def check_eta_in_objective(eta: Any, coefficient: float, objective: Any) -> None
 
 
 def caps_eta(coefficient: float, row: Any) -> bool:
-    return bool(coefficient) and math.isfinite(sides_of(row)[int(coefficient > 0)])
+    return bool(coefficient) and math.isfinite(parts_of(row)[2 * (coefficient > 0)])
 
 
 def check_eta_in_row(eta: Any, coefficient: float, row: Any) -> None:
@@ -174,21 +177,16 @@ def _has_guard_row(block: KSubmodularObjectiveData) -> bool:
     return any(type(leaf) is GuardParam for leaf in identify_mutable_parameters(guard.expr))
 
 
-def x_bounds(block: KSubmodularObjectiveData) -> list[tuple[float, float]]:
-    """Each x's bounds. A lower one above the upper one makes the model infeasible."""
-    bounds = []
-    for x in variables_of(block):
-        if x.fixed:
-            if x.value is None or min(abs(x.value), abs(x.value - 1)) > 1e-6:
-                raise ModelError(f"{x.name} is fixed at {x.value}, but it must be 0 or 1")
-            bounds.append((float(round(x.value)),) * 2)
-            continue
-        lower, upper = bounds_of(x)
-        binary = x.domain is pyo.Binary or (domain_of(x) == "integer" and lower > -1 and upper < 2)
-        if not binary:
-            raise ModelError(f"{x.name} must stay binary: f has no value at a continuous or relaxed x")
-        bounds.append((float(lower > 1e-9) + (lower > 1 + 1e-9), float(upper >= 1 - 1e-9) - (upper < -1e-9)))
-    return bounds
+def x_bounds(x: Any) -> tuple[float, float]:
+    """A lower one above the upper one makes the model infeasible."""
+    if x.fixed:
+        if x.value is None or min(abs(x.value), abs(x.value - 1)) > 1e-6:
+            raise ModelError(f"{x.name} is fixed at {x.value}, but it must be 0 or 1")
+        return (float(round(x.value)),) * 2
+    lower, upper = bounds_of(x)
+    if not (x.domain is pyo.Binary or (domain_of(x) == "integer" and lower > -1 and upper < 2)):
+        raise ModelError(f"{x.name} must stay binary: f has no value at a continuous or relaxed x")
+    return float(lower > 1e-9) + (lower > 1 + 1e-9), float(upper >= 1 - 1e-9) - (upper < -1e-9)
 
 
 def objective_sense(model: Any) -> int:

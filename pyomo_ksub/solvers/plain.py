@@ -20,6 +20,7 @@ from .scaled import Scaled
 
 _SETTINGS = Settings(solver_options={"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10})
 _LEAK = 1e-9  # of the objective's unit
+_FAR_OFF = 1e-6  # of a row's range
 _DEEPEST = 200
 _SETUP_WORK = 2e-3
 HEURISTIC_NODES = 500
@@ -64,6 +65,20 @@ def _ask(model: LinearModel, clock: Clock, most_nodes: int | None) -> Outcome:
     return outcome
 
 
+def _mended(model: LinearModel, values: Floats, clock: Clock) -> Floats | None:
+    """A side that is all but 0 can pass for a column's unit, and the point then misses rows. Then ranges serve."""
+    width = model.upper - model.lower
+    scale = np.where(np.isfinite(width) & (width > 0), width, np.maximum(np.abs(values), 1.0))
+    activity = model.entries.times(values)
+    missed = np.maximum(activity - model.row_upper, model.row_lower - activity)
+    if not (missed > model.leeway + _FAR_OFF * model.entries.size_at(scale)).any():
+        return values
+    unit = float(np.abs(model.objective * scale).max()) or 1.0
+    scaled = Scaled(model, np.zeros(len(scale)), scale, unit, model.integer)
+    points = _ask(scaled.linear, clock, None).points
+    return np.clip(scaled.unscaled(points[0]), model.lower, model.upper) if points else None
+
+
 def _solve_reduced(model: LinearModel, clock: Clock, depth: int, most_nodes: int | None) -> Floats | None:
     scaled, unit = _in_own_units(model)
     outcome = _ask(scaled.linear, clock, most_nodes)
@@ -72,7 +87,7 @@ def _solve_reduced(model: LinearModel, clock: Clock, depth: int, most_nodes: int
     rough = outcome.points[0]
     values = np.clip(scaled.unscaled(rough), model.lower, model.upper)
     if not model.integer.any():
-        return values
+        return _mended(model, values, clock)
     whole = values[model.integer]
     exact = solve_linear(model.with_bounds(model.integer, whole, whole), clock)
     claimed = scaled.linear.objective * rough

@@ -123,3 +123,13 @@ def test_footprints_of_the_wrong_shape_are_refused(monkeypatch):
     monkeypatch.setattr(ks.oracles.Coverage, "kernel", lambda *given: replace(kernel(*given), footprints=np.eye(3)))
     with pytest.raises(ks.OracleError, match="footprints must be a CSR matrix with 300 rows"):
         ks.solve(budgeted(disks(300, 0.13), 18), method="search")
+
+
+def test_greedy_meets_exact_counts_by_its_own_picks():
+    worth, m = np.random.default_rng(0).random((30, 2)), pyo.ConcreteModel()
+    m.f = ks.KSubmodularObjective(
+        oracle=lambda sets: worth[[*sets[0]], 0].sum() + worth[[*sets[1]], 1].sum(), ground_set=range(30), types=2
+    )
+    m.exact = pyo.Constraint(range(2), rule=lambda m, q: sum(m.f.x[:, q]) == 3)
+    first = ks.solve(m, on_solution=lambda result: True)
+    assert first.objective >= 0.97 * ks.solve(m).objective

@@ -11,6 +11,8 @@ from scipy import sparse
 import pyomo_ksub as ks
 from pyomo_ksub.core.single_block import as_single_block
 from pyomo_ksub.methods.engine.tuning import Share
+from pyomo_ksub.methods.search.frontier import Frontier
+from pyomo_ksub.methods.search.joint.explorer import Box, JointExplorer
 from pyomo_ksub.methods.search.single import explorer as single_explorer
 from pyomo_ksub.methods.search.single import root
 
@@ -177,3 +179,12 @@ def test_a_price_that_keeps_all_of_a_budgets_pairs_out_of_the_relaxation_comes_d
         return run.bound
 
     assert root_bound(5.0) == pytest.approx(root_bound(0.0), abs=0.01)  # left stuck, it is 0.6 higher
+
+
+def test_the_frontiers_bound_counts_the_subtrees_that_workers_have():
+    frontier = Frontier(most_bytes=1e6)
+    frontier.put([Box(bound, 0, *np.zeros((4, 1))) for bound in (5.0, 7.0)])
+    task = frontier.take(JointExplorer, 0.0, 1.0, 2, False)
+    assert frontier.bound == 7
+    frontier.deliver(task, [])
+    assert frontier.bound == 5

@@ -85,7 +85,7 @@ def test_bisection_alone_finds_the_cheapest_cover_or_shows_that_there_is_none(re
         if run.solution is not None and len(bisection.floors_of(run)):
             finished(bisection.narrow(run, reach))
             assert run.best == pytest.approx(best, abs=1e-7 * case.scale) and run.bound >= best - 1e-9 * case.scale
-            endings.append(run.is_closed)
+            endings.append(run.bound <= best + 1e-7 * case.scale + run.gap.absolute)
         assert run.bound > -math.inf or best is None
         assert run.bound == -math.inf or best is not None
     assert len(endings) > 10 and all(endings)
@@ -130,6 +130,15 @@ def test_cliques_replace_conflict_rows_and_allow_the_same_selections(seed):
     for sets in k_sets(7, k := 1 + seed % 2):
         used, pairs = set().union(*sets), np.array([i * k + q for q, own in enumerate(sets) for i in own], int)
         assert run.rows.broken(run.point([pairs])).any() == any(i in used and j in used for i, j in close)
+
+
+def test_a_clique_takes_only_one_of_two_common_neighbours_that_go_together():
+    m = budgeted(formulas.gaussian_entropy(np.random.default_rng(0), 4, 1)[0], 4)
+    m.apart = pyo.Constraint(
+        [(0, 1), (0, 2), (1, 2), (0, 3), (1, 3)], rule=lambda m, i, j: m.f.x[i, 0] + m.f.x[j, 0] <= 1
+    )
+    run = presolved(m)
+    assert len(run.problem.row_names) == 2 and not run.rows.broken(run.point([np.array([2, 3])])).any()
 
 
 def test_under_spacing_rules_and_a_knapsack_the_count_is_branched_on():

@@ -106,7 +106,7 @@ def add_logic(m):
 @pytest.mark.parametrize(
     "spoil, message",
     [
-        (lambda m: m.add_component("both", pyo.Constraint(expr=m.f.x[0, 0] * m.f.x[1, 0] <= 0)), "both is nonlinear"),
+        (lambda m: m.add_component("both", pyo.Constraint(expr=m.f.x[0, 0] * m.f.x[1, 1] >= 1)), "both is nonlinear"),
         (add_sos, "special is a SOSConstraint"),
         (add_logic, "logic is a LogicalConstraint"),
         (pyo.TransformationFactory("core.relax_integer_vars").apply_to, "f.x[0,0] must stay binary"),

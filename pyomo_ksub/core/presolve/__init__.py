@@ -17,6 +17,7 @@ _MOST_ROUNDS = 30
 _CLEANING: tuple[Rule, ...] = (Draft.remove_fixed, rows.round_whole_rows, bounds.absorb_single_entries)
 _TIGHTENING: tuple[Rule, ...] = (
     *_CLEANING,
+    bounds.fix_forced,
     bounds.propagate,
     bounds.exclude_other_types,
     bounds.drop_useless_values,

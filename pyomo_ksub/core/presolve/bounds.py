@@ -7,6 +7,7 @@ from ..linear import least_activity, useful_range
 from .draft import Contradiction, Draft
 
 _WORTHWHILE = 0.05  # of a continuous column's range; smaller steps could go on for ever
+_SLIVER = 1e-7  # of a column's range, that a row's tolerance may be worth
 _FAR = 1e15  # an implied bound beyond this only brings rounding
 
 
@@ -43,6 +44,24 @@ def propagate(draft: Draft) -> bool:
     for column in np.flatnonzero(draft.lower > draft.upper)[:1]:
         raise Contradiction(next(iter(draft.entries.row[draft.entries.column == column]), None))
     return changed
+
+
+def fix_forced(draft: Draft) -> bool:
+    """A row without room holds its continuous columns at their bounds, as a closed site does its shipments.
+
+    Propagation alone would leave them a sliver of a range, which would then pass for their unit.
+    """
+    sides = draft.sides()
+    entries, width = sides.entries, draft.upper - draft.lower
+    terms = entries.value * np.where(entries.value > 0, draft.lower[entries.column], draft.upper[entries.column])
+    is_open = entries.row_sums(np.isinf(terms)) > 0
+    least = entries.row_sums(np.where(np.isinf(terms), 0.0, terms))
+    tolerance = draft.tolerance(sides)
+    is_full = ~is_open & (least >= sides.limit) & (least <= sides.limit + tolerance) & ~entries.rows_with(draft.is_eta)
+    is_sliver = tolerance[entries.row] <= _SLIVER * np.abs(entries.value) * np.minimum(width, _FAR)[entries.column]
+    forced = entries.where(is_full[entries.row] & is_sliver & ~draft.integer[entries.column])
+    is_low, is_high = (forced.column_sums(sign * forced.value > 0) > 0 for sign in (1, -1))
+    return _narrow(draft, np.where(is_high & ~is_low, draft.upper, -np.inf), np.where(is_low, draft.lower, np.inf))
 
 
 def absorb_single_entries(draft: Draft) -> bool:

@@ -29,6 +29,7 @@ class Tuning:
     seconds_per_worker: float = 0.01  # of a task; several times what it costs the client, which thus keeps up
 
     # The tree.
+    nodes_per_task: tuple[int, float] = (40, 0.5)  # and the most work that is given to reach them
     shrink_from: int = 200  # pairs
     pack_from: int = 10_000  # candidates
     frontier_bytes: float = 80e6

@@ -29,9 +29,11 @@ class Greedy:
         """Report a first bound, and a greedy solution if there is one."""
         model, first = self.model, self.evaluator.first_gains
         self.run.prove(model.constant + model.quick_bound(model.weight * first + model.linear))
-        chosen = self._feasible_start()
-        if chosen is None:
-            return
+        chosen = model.forced
+        if not self._meets_rows(chosen):  # picks may meet them, as they do an exact count
+            self._offer(reached := (yield from self._complete(chosen, first.copy(), per_cost=False, report=False)))
+            if (chosen := reached if self._meets_rows(reached) else self._feasible_start()) is None:  # type: ignore[assignment]
+                return
         self._offer(chosen)
         self._offer((yield from self._complete(chosen, first.copy(), per_cost=False, report=True)))
         if (model.is_packing & ~model.is_budget).any():
@@ -54,11 +56,11 @@ class Greedy:
             self._offer((yield from self._complete(chosen[chosen != out], ceiling, per_cost=False, report=False)))
             failures = 0 if run.best > before + run.gap.absolute else failures + 1
 
+    def _meets_rows(self, chosen: Ints) -> bool:
+        return bool((self.model.slack(chosen, 0.0)[self._on_x] >= 0).all())
+
     def _feasible_start(self) -> Ints | None:
-        """A selection that meets the rows on x, from a MIP if the fixed pairs alone do not. None proves nothing."""
-        model = self.model
-        if (model.slack(model.forced, 0.0)[self._on_x] >= 0).all():
-            return model.forced
+        """A selection that meets the rows on x, from a MIP. None proves nothing."""
         linear = self.run.problem.linear
         on_x, one_type = ~linear.entries.rows_with(~linear.integer), self.run.problem.one_type_rows
         helper = replace(
@@ -80,15 +82,16 @@ class Greedy:
             self.run.offer(self.run.point([chosen]))
 
     def _fitting(self, chosen: Ints, slack: Floats) -> Flags:
-        """The pairs after which every row on x holds."""
-        model = self.model
-        fits = model.free.copy()
+        """The pairs after which every row on x holds. If there are none, those that bring an unmet row nearer."""
+        model, slack = self.model, np.where(self._on_x, slack, np.inf)
+        fits, room = model.free.copy(), slack[model.row_of_entry]
         fits.reshape(-1, model.k)[chosen // model.k] = False
-        slack = np.where(self._on_x, slack, np.inf)
-        fits[model.rows.indices[model.rows.data > slack[model.row_of_entry]]] = False
-        for row in np.flatnonzero(slack < 0).tolist():
-            fits &= np.isin(np.arange(len(fits)), model.entries(row)[0])
-        return fits
+        fits[model.rows.indices[model.rows.data > room.clip(min=0)]] = False
+        if not (unmet := np.count_nonzero(slack < 0)):
+            return fits
+        meets = np.bincount(model.rows.indices, (room < 0) & (model.rows.data <= room), len(fits)) == unmet
+        helps = np.bincount(model.rows.indices, room < 0, len(fits)) > 0
+        return fits & (meets if (fits & meets).any() else helps)
 
     def _complete(self, chosen: Ints, ceiling: Floats, per_cost: bool, report: bool) -> Steps[Ints]:
         """Add picks while they pay or a row needs them. `ceiling` holds upper bounds on the gains."""

@@ -40,7 +40,16 @@ class Search:
         """Check a worker's solution with the oracles and offer it. Returns its objective value."""
         raise NotImplementedError
 
+    def accept(self, solution: Any) -> float:
+        """Returns what the bound must allow for, even if the run refuses the solution."""
+        if not self.run.collects:
+            return self.confirm(self.run, solution)
+        for one in solution:
+            self.confirm(self.run, one)
+        return -math.inf
+
     def _new_explorer(self, kind: Callable[..., Any], plan: Any) -> None:
+        plan.collects = self.run.collects
         self.explorer = plan.explorers[0] = self.run.clock.wait_for(lambda: kind(plan, self.run.evaluators))
         gains = sum(evaluator.function.size for evaluator in self.run.evaluators) * _GAINS_PER_KERNEL
         self.run.clock.count(2e-3 + self.explorer.is_compiled * gains * min(self.explorer.gain_work))
@@ -60,8 +69,8 @@ class Search:
 
     def _learn(self, answer: Answer) -> float:
         if answer.solution is not None:
-            with self.run.clock.suspended():  # the bound counts on this solution, even if the run refuses it
-                self.discarded = max(self.discarded, self.confirm(self.run, answer.solution))
+            with self.run.clock.suspended():
+                self.discarded = max(self.discarded, self.accept(answer.solution))
         self.run.nodes += answer.details.nodes
         self.discarded = max(self.discarded, answer.details.discarded)
         return answer.work
@@ -79,6 +88,7 @@ class Tree(Strategy):
         super().__init__(run)
         self.frontier, self.discarded, self._slices = Frontier(self.tuning.frontier_bytes), -math.inf, 0
         self.goes_best_bound, self._bound = True, -math.inf
+        self._work, self._nodes = 0.0, 0
         self.timed_work: Callable[[float], None] = lambda part: None
 
     def open(self, search: Search, plan: Any, subtrees: list[Subtree], discarded: float) -> None:
@@ -97,15 +107,19 @@ class Tree(Strategy):
         self._slices += 1
         is_long = self.goes_best_bound and self.run.work > self.tuning.best_bound_after
         is_best_bound = is_long and self._slices % _BEST_BOUND_EVERY == 0
+        # A node that is handed back loses its multipliers, so a task must hold many, however slow they are.
+        nodes, most = self.tuning.nodes_per_task
+        work = max(work, min(nodes * self._work / (self._nodes + 1), most))
         return self.frontier.take(type(self.search.explorer), self.run.best, work, workers, is_best_bound)
 
     def accept(self, solution: Any) -> None:
-        self.discarded = max(self.discarded, self.search.confirm(self.run, solution))
+        self.discarded = max(self.discarded, self.search.accept(solution))
 
     def merge(self, task: Slice, answer: Answer) -> None:
         run, findings = self.run, answer.details
         answer.work += _CLIENT_WORK
         run.nodes += findings.nodes
+        self._work, self._nodes = self._work + answer.work, self._nodes + findings.nodes
         run.evaluators[0].calls += findings.oracle_calls
         self.discarded = max(self.discarded, findings.discarded)
         self.frontier.deliver(task, findings.open)

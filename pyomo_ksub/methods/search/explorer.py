@@ -18,6 +18,7 @@ from .limits import MANY, NEEDS_GAINS, PAUSED, SPENT
 
 _PACE = 0.003  # seconds in compiled code between looks at whether to stop. Its results do not depend on these pauses
 _MOST_STEPS = 8192
+_COLLECTING_WORK = 3e-4  # of confirming one solution
 
 
 @dataclass(slots=True, eq=False)
@@ -51,12 +52,15 @@ class Findings:
 class Plan:
     """What all the workers of one search share. Each process builds its own kernels, and each worker an explorer."""
 
+    collects: bool = False  # every solution above the cutoff is reported, and none raises it
     kernels: dict[int, Kernel | None] = field(default_factory=dict)
     explorers: dict[Hashable, Any] = field(default_factory=dict)
     lock: Any = field(default_factory=threading.Lock)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {item.name: getattr(self, item.name) for item in fields(self) if not item.kw_only}
+        return {
+            item.name: getattr(self, item.name) for item in fields(self) if not item.kw_only or item.name == "collects"
+        }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state, kernels={}, explorers={}, lock=threading.Lock())
@@ -74,6 +78,7 @@ class Explorer:
         self._checks: list[Callable[[], None]] = []
         self._pace = 1
         self._reported_calls = self._answers = 0
+        self._collected: list[Any] = []
 
     @classmethod
     def of(cls, plan: Plan, worker: Worker) -> Any:
@@ -137,6 +142,9 @@ class Explorer:
             elif outcome == PAUSED:
                 is_quick = time.perf_counter() - started < _PACE
                 self._pace = min(2 * self._pace, _MOST_STEPS) if is_quick else max(self._pace // 2, 1)
+            if self.plan.collects and (solution := self._new_solution()) is not None:
+                self._collected.append(solution)
+                limits.work += _COLLECTING_WORK
             if outcome != PAUSED:
                 return outcome == SPENT and limits.steps < limits.most_steps and limits.nodes < limits.most_nodes
             if should_stop():
@@ -150,9 +158,8 @@ class Explorer:
     def report(self) -> Answer:
         limits, best = self.state.limits, self.state.best
         calls = self._reports_calls * sum(evaluator.calls for evaluator in self.evaluators)
-        answer = Answer(
-            limits.work, self._new_solution(), Findings(best.discarded, limits.nodes, calls - self._reported_calls)
-        )
+        solution, self._collected = self._collected or None if self.plan.collects else self._new_solution(), []
+        answer = Answer(limits.work, solution, Findings(best.discarded, limits.nodes, calls - self._reported_calls))
         limits.most_nodes -= limits.nodes
         limits.work, limits.nodes, best.discarded, self._reported_calls = 0.0, 0, -math.inf, calls
         return answer

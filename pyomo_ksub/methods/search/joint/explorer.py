@@ -99,7 +99,10 @@ class JointExplorer(Explorer):
             completed is not None
             and (objective := problem.linear.objective @ completed + problem.constant) > worker.best.objective
         ):
-            self._solution, worker.best.objective = completed, objective
+            self._solution, worker.best.objective = (
+                completed,
+                worker.best.objective if self.plan.collects else objective,
+            )
 
     def open_subtrees(self) -> list[Box]:
         tree, unit = self.state.tree, self.plan.units.objective_unit

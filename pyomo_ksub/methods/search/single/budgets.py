@@ -18,6 +18,7 @@ MOST_ROOM = 8
 class Budgets(Struct):
     row: Ints  # by pair; empty if the model has rows of another kind
     highest: Floats  # by row: its highest gains, in order
+    least_gain: float  # a pair goes once it has no more to gain
     has_clash: bool = False  # the latest bound counted two types of one element, so pricing can lower it
 
 
@@ -35,7 +36,7 @@ def drop_over_budget(budgets: Budgets, tree: Tree) -> None:
     candidates, slack, kept = candidates_of(tree), tree.slack[tree.depth], np.uint32(0)
     for pair in candidates:
         candidates[kept] = pair
-        kept = np.uint32(kept + ((slack[budgets.row[pair]] >= 1.0) & (net_gain(tree, pair) > 0.0)))
+        kept = np.uint32(kept + ((slack[budgets.row[pair]] >= 1.0) & (net_gain(tree, pair) > budgets.least_gain)))
     tree.count[tree.depth] = kept
 
 

@@ -80,17 +80,21 @@ def _new_rows(plan: SinglePlan, rows: sparse.csr_array) -> Rows:
     )
 
 
-def _new_budgets(model: SingleBlockModel, rows: sparse.csr_array) -> Budgets:
-    columns = rows.tocsc()
+def _new_budgets(plan: SinglePlan, rows: sparse.csr_array) -> Budgets:
+    model, columns = plan.model, rows.tocsc()
     applies = model.is_budget.all() and (np.diff(columns.indptr) == 1).all()
     row = columns.indices if applies else columns.indices[:0]
-    return Budgets(row=row.astype(np.uint32), highest=np.zeros((rows.shape[0] * applies, MOST_ROOM)))
+    return Budgets(
+        row=row.astype(np.uint32),
+        highest=np.zeros((rows.shape[0] * applies, MOST_ROOM)),
+        least_gain=-np.inf if plan.collects else 0.0,
+    )
 
 
 def _new_terms(plan: SinglePlan, rows: sparse.csr_array) -> Terms:
     model, columns = plan.model, rows.tocsc()
     with_value = model.value_weight > 0
-    droppable = np.full(len(plan.pairs), not with_value.any())
+    droppable = np.full(len(plan.pairs), not with_value.any() and not plan.collects)
     droppable[rows.indices[rows.data < 0]] = False
     return Terms(
         weight=model.weight,
@@ -134,7 +138,7 @@ def new_worker(
     return Worker(
         tree=tree,
         rows=_new_rows(plan, rows),
-        budgets=_new_budgets(model, rows),
+        budgets=_new_budgets(plan, rows),
         best=new_best(plan.gap),
         relaxation=new_relaxation(size, len(model.limit)),
         policy=new_policy(levels),
@@ -142,6 +146,7 @@ def new_worker(
         batch=new_batch(size + 1),
         one_gain_at_a_time=one_gain_at_a_time,
         has_costly_gains=has_costly_gains,
+        collects=plan.collects,
         gain_work=gain_work,
         limits=Limits(),
         path=by_depth(dtype=np.int64),

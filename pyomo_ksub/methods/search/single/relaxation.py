@@ -190,5 +190,5 @@ def importance(space: Relaxation, tree: Tree, pair: int, least_slope: float) -> 
     """High for a pair that the relaxation leans on, so that both taking and losing it move the bound."""
     if space.step[pair] == 0.0:
         return 0.0
-    slope = abs(tree.terms.weight * space.slope[pair] + tree.terms.linear[pair]) + least_slope
+    slope = abs(tree.terms.weight * space.slope[pair]) + least_slope  # net of its cost, a fractional pair has none
     return (tree.point[tree.depth, pair] + 1e-6) * abs(net_gain(tree, pair)) * slope / np.sqrt(space.step[pair])

@@ -51,6 +51,7 @@ class Worker(Struct):
     batch: Batch
     one_gain_at_a_time: bool
     has_costly_gains: bool
+    collects: bool
     gain_work: float
     limits: Limits
 
@@ -77,7 +78,7 @@ class Worker(Struct):
 def _accept_if_better(worker: Worker) -> None:
     tree, depth = worker.tree, worker.tree.depth
     if tree.objective[depth] > worker.best.objective and is_feasible(tree):
-        set_best(worker.best, tree.objective[depth])
+        set_best(worker.best, worker.best.objective if worker.collects else tree.objective[depth])
         worker.best_size, worker.best_value = depth, tree.value[depth]
         for level in range(depth):
             worker.best_picks[level] = tree.picked[level]
@@ -279,6 +280,6 @@ def advance(worker: Worker, steps: int) -> int:
             return SPENT
         worker.limits.steps += 1
         outcome = _step(worker)
-        if outcome != PAUSED or worker.policy.work > pause_at:
+        if outcome != PAUSED or worker.policy.work > pause_at or (worker.collects and worker.best_size >= 0):
             return outcome
     return PAUSED

@@ -1,0 +1,168 @@
+"""Rewriting forms, so that many spellings of one function meet the same few rules."""
+
+import math
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+
+from ...basics.arrays import Flags
+from ..forms import PRODUCT, Atom, Form, Term
+from .curvature import RULES, range_of
+
+_ROUNDING = 1e-13
+
+
+def multiple_of(linear: dict[int, float], other: dict[int, float]) -> float | None:
+    """The factor that turns the other linear part into this one, if there is one."""
+    if linear is other:
+        return 1.0
+    if not linear or linear.keys() != other.keys():
+        return None
+    factor = linear[column := next(iter(linear))] / other[column]
+    return factor if all(abs(a - factor * other[c]) <= _ROUNDING * abs(a) for c, a in linear.items()) else None
+
+
+def _multiple(form: Form, other: Form) -> float | None:
+    """The same for forms without their constants."""
+    if not form.terms and not other.terms:
+        return multiple_of(form.linear, other.linear)
+    numbers: dict[Any, int] = {}
+
+    def flattened(one: Form) -> dict[int, float]:
+        flat = defaultdict(float, one.linear)
+        for coefficient, atom in one.terms:
+            flat[numbers.setdefault(Form.of(atom).key(), -1 - len(numbers))] += coefficient
+        return {column: coefficient for column, coefficient in flat.items() if coefficient}
+
+    return multiple_of(flattened(form), flattened(other))
+
+
+def _alone(form: Form, name: str) -> Term | None:
+    """The form's one term, if it has nothing else and that is an atom of this name."""
+    is_alone = len(form.terms) == 1 and not form.linear and not form.constant
+    return form.terms[0] if is_alone and form.terms[0][1].name == name else None
+
+
+def _divisor(form: Form) -> Form | None:
+    term = _alone(form, "power")
+    return term[1].arguments[0] if term and term[0] == 1 and term[1].parameter == -1 else None
+
+
+def _over_common_divisors(terms: list[Term]) -> list[Term]:
+    """A market share is often written as one ratio for each site."""
+    others, ratios, keys = [], defaultdict[Any, list[Term]](list), dict[int, Any]()
+    for coefficient, atom in terms:
+        if atom.name == PRODUCT and len(atom.arguments) == 2 and (divisor := _divisor(atom.arguments[1])):
+            if id(divisor) not in keys:
+                keys[id(divisor)] = ratios[divisor.key()]
+            keys[id(divisor)].append((coefficient, atom))
+        else:
+            others.append((coefficient, atom))
+    for (coefficient, atom), *more in ratios.values():
+        if more:
+            numerator = Form()
+            for factor, ratio in [(coefficient, atom), *more]:
+                numerator.add(factor, ratio.arguments[0])
+            coefficient, atom = 1.0, atom.with_arguments(numerator.without_zeros(), atom.arguments[1])
+        others.append((coefficient, atom))
+    return others
+
+
+class Simplifier:
+    """It also replaces the columns that have a definition. A definition must be simplified already."""
+
+    def __init__(self, is_binary: Flags, lower: Any, upper: Any, definitions: dict[int, Form]) -> None:
+        self._is_binary, self._bounds, self._definitions = is_binary, (lower, upper), definitions
+        self._known: dict[int, tuple[Form, Form]] = {}  # the first keeps its id in use
+
+    def form(self, form: Form) -> Form:
+        replaced = self._definitions.keys() & form.linear.keys() if self._definitions else ()
+        if not replaced and not form.terms:
+            return form
+        if id(form) not in self._known:
+            simple = Form(form.constant, {c: a for c, a in form.linear.items() if c not in replaced})
+            for column in sorted(replaced):
+                simple.add(form.linear[column], self._definitions[column])
+            for coefficient, atom in _over_common_divisors(form.terms) if len(form.terms) > 1 else form.terms:
+                simple.add(coefficient, self._atom(atom.with_arguments(*map(self.form, atom.arguments))))
+            self._known[id(form)] = form, simple.without_zeros()
+        return self._known[id(form)][1]
+
+    def _atom(self, atom: Atom) -> Form:
+        if atom.name != PRODUCT and atom.name not in RULES:
+            return Form.of(atom)
+        if (affine := self._as_affine(atom)) is not None:
+            return affine
+        if atom.name == PRODUCT:
+            return self._product(atom)
+        if atom.name == "exponential" and atom.parameter > 0:
+            exponent = Form().add(math.log(atom.parameter), atom.arguments[0])
+            return self._atom(Atom("exp", (exponent,), source=atom.source))
+        if atom.name == "log" and (product := _alone(atom.arguments[0], PRODUCT)) and product[0] > 0:
+            return self._logarithm(*product) or Form.of(atom)
+        return self._power(atom) if atom.name == "power" else Form.of(atom)
+
+    def _as_affine(self, atom: Atom) -> Form | None:
+        """Any function of one binary variable is a line through its two values."""
+        columns, ends = set[int](), []
+        for argument in atom.arguments:
+            if argument.terms or len(argument.linear) > 1:
+                return None
+            columns.update(argument.linear)
+            ends.append((argument.constant, argument.constant + sum(argument.linear.values())))
+        if len(columns) > 1 or (columns and not self._is_binary[min(columns)]):
+            return None
+        if atom.name == PRODUCT:
+            off, on = map(math.prod, zip(*ends, strict=True))
+        elif (rule := RULES[atom.name]).behaviour(min(ends[0]), max(ends[0]), atom.parameter):
+            off, on = rule.value(np.array(ends[0]), atom.parameter).tolist()
+        else:
+            return None
+        return Form(off, dict.fromkeys(columns if on != off else (), on - off)) if math.isfinite(on - off) else None
+
+    def _logarithm(self, factor: float, product: Atom) -> Form | None:
+        if any(range_of(argument, *self._bounds)[0] < 0 for argument in product.arguments):
+            return None
+        total = Form(math.log(factor))
+        for argument in product.arguments:
+            total.add(1.0, self._atom(Atom("log", (argument,), source=product.source)))
+        return total
+
+    def _power(self, atom: Atom) -> Form:
+        """Of an exponential, or of a power of something that is not negative."""
+        (base,), power = atom.arguments, atom.parameter
+        if (term := _alone(base, "exp")) and term[0] > 0:
+            return Form.of(term[1].with_arguments(Form().add(power, term[1].arguments[0])), term[0] ** power)
+        if (term := _alone(base, "power")) and term[0] > 0 and range_of(term[1].arguments[0], *self._bounds)[0] >= 0:
+            inner, both = term[1].arguments[0], term[1].parameter * power
+            merged = inner if both == 1 else Form.of(Atom("power", (inner,), both, atom.source))
+            return Form().add(term[0] ** power, merged)
+        return Form.of(atom)
+
+    def _product(self, atom: Atom) -> Form:
+        number = math.prod(factor.constant for factor in atom.arguments if factor.is_constant)
+        factors = [factor for factor in atom.arguments if not factor.is_constant]
+        if len(factors) < 2:
+            return Form().add(number, factors[0]) if factors else Form(number)
+        exponentials = [term for factor in factors if (term := _alone(factor, "exp"))]
+        if len(exponentials) == len(factors):
+            exponent = Form()
+            for coefficient, own in exponentials:
+                number, exponent = number * coefficient, exponent.add(1.0, own.arguments[0])
+            return Form().add(number, self._atom(Atom("exp", (exponent.without_zeros(),), source=atom.source)))
+        if len(factors) == 2 and (two := self._two_factors(factors[0], factors[1], atom.source)) is not None:
+            return Form().add(number, two)
+        return Form.of(atom.with_arguments(*factors), number)
+
+    def _two_factors(self, first: Form, second: Form, source: Any) -> Form | None:
+        """Where `one = a * other + b`, their ratio is `a + b / other` and their product `a * other² + b * other`."""
+        for one, other in ((first, second), (second, first)):
+            if (divisor := _divisor(other)) and (a := _multiple(one, divisor)) is not None:
+                rest = one.constant - a * divisor.constant
+                is_defined = rest or RULES["power"].behaviour(*range_of(divisor, *self._bounds), -1.0)
+                return Form(a).add(rest, other) if is_defined else None  # without a rest, the pole would be lost
+        if (a := _multiple(first, second)) is None:
+            return None
+        square = self._power(Atom("power", (second,), 2.0, source))
+        return Form().add(a, square).add(first.constant - a * second.constant, second)
