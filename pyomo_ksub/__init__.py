@@ -5,6 +5,7 @@ import sys
 from typing import TYPE_CHECKING, Any
 
 from . import plugin as _plugin  # registers the solver
+from .analysis import alternatives, conflict, load, losses, sweep
 from .errors import DataError, DataWarning, KSubError, ModelError, NotKSubmodularError, OracleError, SolverError
 from .function import checking as _checking
 from .function import oracle as _oracle
@@ -13,6 +14,7 @@ from .function.checking import OracleReport, Violation, check_oracle
 from .function.oracle import Oracle
 from .modeling import relax as _relax  # noqa: F401  (registers the transformation)
 from .modeling.block import KSubmodularObjective
+from .modeling.explanation import explain
 from .result import Result, Status
 from .solve import PersistentSolver, solve
 from .warming import warm_up
@@ -36,12 +38,18 @@ __all__ = [
     "SolverError",
     "Status",
     "Violation",
+    "alternatives",
     "check_oracle",
+    "conflict",
     "data",
+    "explain",
+    "load",
+    "losses",
     "native",
     "oracles",
     "plots",
     "solve",
+    "sweep",
     "warm_up",
 ]
 
@@ -51,7 +59,7 @@ sys.modules.update({f"{__name__}.{name}": module for name, module in _MOVED.item
 
 
 def __getattr__(name: str) -> Any:
-    # These bring in pandas, numba or matplotlib, so they load on first use.
-    if name in ("data", "native", "oracles", "plots"):
+    # These bring in pandas, numba or an extra, so they load on first use.
+    if name in ("data", "native", "oracles", "plots", "sklearn"):
         return importlib.import_module(f".{name}", __name__)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -1,5 +1,6 @@
 """Pictures of results. Each function draws on `ax`, or on a new figure, and returns the figure."""
 
+from collections import Counter
 from collections.abc import Collection, Hashable, Mapping, Sequence
 from typing import Any
 
@@ -10,7 +11,7 @@ from .basics.labels import matched, ordered
 from .errors import DataError
 from .result import Result
 
-__all__ = ["features", "history", "network", "sensors"]
+__all__ = ["alternatives", "features", "history", "network", "sensors", "sweep"]
 
 Selection = Mapping[Hashable, Collection[Hashable]]
 Positions = Mapping[Hashable, tuple[float, float]]
@@ -156,5 +157,57 @@ def features(
     ax.set_yticks(range(len(names)), [str(name) for name in names], **_AS_TYPED)
     ax.invert_yaxis()
     ax.set_xlabel(unit, **_AS_TYPED)
+    _legend(ax, entries)
+    return ax.figure
+
+
+def sweep(table: Any, *, title: str | None = None, ax: Any = None) -> Any:
+    """The objective against the parameter, from `ks.sweep`. The optimum lies in the band between it and the bound."""
+    ax, table = _axes(ax, title, (7, 4)), table.sort_index()
+    values, objective = table.index.to_numpy(dtype=float), table["objective"].to_numpy(dtype=float)
+    bound, is_proved = table["bound"].to_numpy(dtype=float), (table["status"] == "optimal").to_numpy()
+    ax.plot(values, objective, color=_COLOURS[0])
+    entries = [(ax.scatter(values[is_proved], objective[is_proved], color=_COLOURS[0], zorder=3), "optimal")]
+    if (is_open := ~is_proved & np.isfinite(objective)).any():
+        dots = ax.scatter(values[is_open], objective[is_open], facecolors="white", edgecolors=_COLOURS[0], zorder=3)
+        band = ax.fill_between(
+            values, objective, np.where(np.isfinite(bound), bound, np.nan), color=_COLOURS[1], alpha=0.3, linewidth=0
+        )
+        entries += [(dots, "best found"), (band, "up to the bound")]
+    ax.set_xlabel(str(table.index.name or "parameter"), **_AS_TYPED)
+    ax.set_ylabel("objective")
+    ax.locator_params(axis="x", integer=bool((values % 1 == 0).all()))
+    _legend(ax, entries)
+    return ax.figure
+
+
+def _picks(selection: Mapping[Any, Any]) -> list[tuple[Any, Hashable]]:
+    """(element, type). With several blocks that differ, the block's name goes with the element."""
+    parts = list(selection.values())
+    if not parts or not isinstance(parts[0], Mapping):
+        return [(member, kind) for kind, members in selection.items() for member in ordered(members)]
+    if all(part == parts[0] for part in parts):
+        return _picks(parts[0])
+    return [(f"{name}: {member}", kind) for name, part in selection.items() for member, kind in _picks(part)]
+
+
+def alternatives(table: Any, *, title: str | None = None, ax: Any = None) -> Any:
+    """Which elements the plans of `ks.alternatives` share: a row for each plan, and the most used elements first."""
+    table = table[table["selection"].notna()]
+    plans = [_picks(selection) for selection in table["selection"]]
+    counts = Counter(element for plan in plans for element, _ in plan)
+    column = {element: place for place, (element, _) in enumerate(counts.most_common())}
+    ax, entries = _axes(ax, title, (3 + 0.3 * max(len(column), 10), 1.6 + 0.3 * len(plans))), []
+    for place, kind in enumerate(dict.fromkeys(kind for plan in plans for _, kind in plan)):
+        points = np.array(
+            [(column[element], row) for row, plan in enumerate(plans) for element, own in plan if own == kind]
+        )
+        style = {"color": _COLOURS[place % len(_COLOURS)], "marker": _MARKERS[place % len(_MARKERS)]}
+        entries.append((ax.scatter(*points.T, s=70, zorder=3, **style), kind))
+    turned = 90 * any(len(str(element)) > 3 for element in column)
+    ax.set_xticks(range(len(column)), [str(element) for element in column], rotation=turned, **_AS_TYPED)
+    ax.set_yticks(range(len(plans)), [f"{value:.6g}" for value in table["objective"]])
+    ax.set(ylabel="objective", ylim=(len(plans) - 0.4, -0.6))
+    ax.grid(color="0.92")
     _legend(ax, entries)
     return ax.figure

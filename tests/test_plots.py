@@ -1,6 +1,8 @@
 import io
 
 import networkx as nx
+import numpy as np
+import pyomo.environ as pyo
 import pytest
 
 import pyomo_ksub as ks
@@ -27,3 +29,17 @@ def test_history_ends_at_the_result():
     result = ks.solve(budgeted(small_entropy(), 2))
     bound, incumbent, _ = ks.plots.history(result).axes[0].lines
     assert (bound.get_ydata()[-1], incumbent.get_ydata()[-1]) == (result.bound, result.objective)
+
+
+def test_a_sweep_and_alternatives_are_drawn_with_their_labels_as_typed():
+    m = budgeted(ks.oracles.Coverage(np.eye(4), [4, 3, 2, 1], ground_set=["$a", "_b", "c", "d"]), 4)
+    m.money = pyo.Param(initialize=2, mutable=True)
+    m.few = pyo.Constraint(expr=sum(m.f.x.values()) <= m.money)
+    table = ks.sweep(m, m.money, [3, 1, 2])
+    table.loc[3, ["status", "bound"]] = "time_limit", 9.5
+    (curve,), (shared,) = (
+        figure.axes for figure in (ks.plots.sweep(table), ks.plots.alternatives(ks.alternatives(m, 3)))
+    )
+    assert curve.lines[0].get_ydata().tolist() == [4, 7, 9] and curve.get_ylim()[1] >= 9.5
+    assert [label.get_text() for label in shared.get_xticklabels()][:2] == ["$a", "_b"]
+    shared.figure.savefig(io.BytesIO())
