@@ -13,7 +13,7 @@ test: .venv/.develops
 # Each `name>=version` of pyproject.toml becomes `name==version.*`, in an environment of its own.
 test-lowest:
 	$(PYTHON) -m venv --clear .venv-lowest
-	grep -oE '"[a-z]+(\[[a-z]+\])?>=[0-9.]+"' pyproject.toml | grep -v setuptools \
+	grep -oE '"[a-z-]+(\[[a-z]+\])?>=[0-9.]+"' pyproject.toml | grep -v setuptools \
 		| sed -E 's/"//g; s/\[[a-z]+\]//; s/>=(.*)/==\1.*/' > .venv-lowest/lowest.txt
 	.venv-lowest/bin/pip install -q -c .venv-lowest/lowest.txt -e ".[dev]"
 	.venv-lowest/bin/python -m pyomo_ksub warm-up
@@ -32,6 +32,7 @@ cross-check: .venv/.develops
 	$(BIN)/python -m tests.cross_check tame 5000
 	$(BIN)/python -m tests.cross_check awkward 20000
 	$(BIN)/python -m tests.cross_check medium 1000
+	$(BIN)/python -m tests.cross_check formulas 5000
 
 mutations: .venv/.develops
 	$(BIN)/python -m tests.mutations

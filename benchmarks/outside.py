@@ -9,8 +9,10 @@ from pathlib import Path
 
 import numpy as np
 from scipy import optimize, special
+from sklearn.feature_selection import SelectKBest
 
 import pyomo_ksub as ks
+from pyomo_ksub.sklearn import Selector
 
 from .common import SHARED, bar, in_fresh_process, per_type, solve, table
 
@@ -89,16 +91,18 @@ def _one_split(whole: ks.data.FeatureTable, seed: int, limit: float) -> dict[str
     targets = generator.choice(whole.targets.columns[whole.targets.mean() >= 0.05], TARGETS, replace=False).tolist()
     data, budget = ks.data.FeatureTable(whole.features, whole.targets[targets]), [EACH] * TARGETS
     train, test = np.split(generator.permutation(len(data.targets)), [int(0.7 * len(data.targets))])
-    binned, gaussian = Training(data, train), Training(data, train, gaussian=True)
+    binned = Training(data, train)
 
     def best(training: Training, redundancy: float, among: str) -> dict:
         solve(m := build_model(training.score(redundancy, among), budget), time_limit=limit)
         return m.f.selection()
 
+    known = data.features.iloc[train], data.targets.iloc[train]
     ways = {
-        "ours": best(binned, binned.best_redundancy(budget, "target"), "target"),
-        "ours, Gaussian": best(gaussian, gaussian.best_redundancy(budget, "target"), "target"),
+        "`Selector`": Selector(budget).fit(*known).selection_,
+        "Gaussian": Selector(budget, criterion="gaussian").fit(*known).selection_,
         "published": best(binned, 1.0, "all"),
+        "`SelectKBest`": {q: SelectKBest(k=EACH).fit(known[0], known[1][q]).get_feature_names_out() for q in targets},
         "ranking": binned.ranked(budget),
         "mRMR": _mrmr(binned),
     }
@@ -129,8 +133,9 @@ def held_out_auc(args: argparse.Namespace) -> str:
     for name, whole in _multilabel_tables().items():
         splits = [_one_split(whole, seed, args.mip_limit) for seed in bar(range(SPLITS), name)]
         by_way = {way: np.array([split[way] for split in splits]) for way in splits[0]}
-        rows.append([name, *map(_with_error, by_way.values()), _with_error(by_way["ours"] - by_way["ranking"], "+")])
-    return table(["table", *by_way, "ours less ranking"], rows)
+        lead = by_way["`Selector`"] - by_way["`SelectKBest`"]
+        rows.append([name, *map(_with_error, by_way.values()), _with_error(lead, "+")])
+    return table(["table", *by_way, "ours less `SelectKBest`"], rows)
 
 
 def later_times(args: argparse.Namespace) -> str:

@@ -22,6 +22,18 @@ def build_model(influence: ks.Oracle, budget: int) -> pyo.ConcreteModel:
     return m
 
 
+def find_communities(graph: nx.DiGraph, count: int, seed: int) -> list[set]:
+    """The largest ones, by the Louvain method."""
+    return sorted(nx.community.louvain_communities(nx.Graph(graph.edges), seed=seed), key=len, reverse=True)[:count]
+
+
+def add_floors(m: pyo.ConcreteModel, influence: ks.oracles.Influence, communities: list[set], share: float) -> None:
+    within = {number: influence.among(nodes) for number, nodes in enumerate(communities)}
+    m.within = ks.KSubmodularObjective(list(within), oracle=within, x=m.f.x)
+    m.floor = pyo.Constraint(list(within), rule=lambda m, c: m.within[c].eta >= share * len(communities[c]))
+    m.reach = pyo.Objective(expr=m.f.eta, sense=pyo.maximize)
+
+
 def parse_arguments() -> argparse.Namespace:
     parser = command_line.new_parser(__doc__, budget=3, budget_help="seeds for each topic")
     parser.add_argument("edges", nargs="?", help="an edge list or a graph file; Les Misérables if left out")
@@ -35,10 +47,15 @@ def parse_arguments() -> argparse.Namespace:
     size.add_argument(
         "--guarantee", type=command_line.share, metavar="RATIO", help="sample enough for this share of the best reach"
     )
+    parser.add_argument("--floor", type=command_line.share, metavar="SHARE", help="of each community, to be reached")
+    parser.add_argument("--communities", type=command_line.count, default=4, help="that get the floor (default 4)")
     parser.add_argument("--decimal", choices=".,", help="the decimal mark, if the file leaves it open")
     parser.add_argument("--header", action="store_const", const=True, help="the first row names the columns")
     parser.add_argument("--no-header", action="store_const", const=False, dest="header")
-    return parser.parse_args()
+    args = parser.parse_args()
+    if args.floor is not None and args.guarantee is not None:
+        parser.error("a guarantee does not hold under --floor")
+    return args
 
 
 def simulate_probabilities(graph: nx.DiGraph, topics: int, seed: int, weight: str | None) -> list[str]:
@@ -83,13 +100,16 @@ def load(args: argparse.Namespace) -> tuple:
     return (graph, simulate_probabilities(graph, 3 if args.topics is None else args.topics, args.seed, weight), True)
 
 
-def sample_and_solve(graph: nx.DiGraph, topics: list[str], args: argparse.Namespace) -> tuple:
+def sample_and_solve(graph: nx.DiGraph, topics: list[str], communities: list[set], args: argparse.Namespace) -> tuple:
     """With a wanted guarantee, the time limit covers the sampling and the guarantee too."""
     started, seconds = time.perf_counter(), math.inf if args.time_limit is None else args.time_limit
     samples = args.samples if args.guarantee is None else 1
     influence = ks.oracles.Influence(graph, {topic: topic for topic in topics}, samples, args.seed, model=args.model)
     if args.guarantee is None:
-        return influence, args.samples, *command_line.solve(build_model(influence, args.budget), args)
+        model = build_model(influence, args.budget)
+        if communities:
+            add_floors(model, influence, communities, args.floor)
+        return influence, args.samples, *command_line.solve(model, args)
     influence, samples, gap, kept_back = influence_samples.sample_for(
         args.guarantee, influence, args.budget, args.seed, seconds
     )
@@ -102,7 +122,8 @@ def sample_and_solve(graph: nx.DiGraph, topics: list[str], args: argparse.Namesp
 def main() -> None:
     args = parse_arguments()
     graph, topics, simulated = load(args)
-    influence, samples, result, selection = sample_and_solve(graph, topics, args)
+    communities = [] if args.floor is None else find_communities(graph, args.communities, args.seed)
+    influence, samples, result, selection = sample_and_solve(graph, topics, communities, args)
     runs = int(np.clip(5e6 / max(result.objective or 1, 1), 100, 10_000))  # long cascades vary less, and cost more
     reach = influence.simulate(selection, runs, args.seed)
 
@@ -112,7 +133,11 @@ def main() -> None:
     lines += command_line.describe_roles(graph.roles)
     lines += [f"{topic}: {', '.join(map(str, seeds)) or 'none'}" for topic, seeds in selection.items()]
     lines.append(f"fresh simulation: {reach.mean:.2f} nodes reached (95% interval {reach.low:.2f} to {reach.high:.2f})")
-    found = influence.guarantee(selection, result.bound) if result.objective else None
+    shares = [sum(map(reach.by_node.get, nodes)) / len(nodes) for nodes in communities]
+    lines += [
+        f"a community of {len(nodes):,}: {share:.1%} reached" for nodes, share in zip(communities, shares, strict=True)
+    ]
+    found = influence.guarantee(selection, result.bound) if result.objective and not communities else None
     if found is not None:
         lines.append(f"From {samples:,} samples: the seeds have {found}.")
         if found.ratio < (args.guarantee or 0):
@@ -124,6 +149,7 @@ def main() -> None:
     fresh = {"mean": reach.mean, "low": reach.low, "high": reach.high}
     guarantee = found and vars(found) | {"ratio": found.ratio}
     more = {"fresh_estimate": fresh, "samples": samples, "guarantee": guarantee, "simulated": simulated}
+    more |= {"communities": shares} if communities else {}
     command_line.report(args, result, selection, lines, draw, **more)
 
 

@@ -15,12 +15,12 @@ def build_model(
     periods: Sequence[ks.Oracle], zone_of: Mapping[Hashable, int], budget: int, gateway_cost: float
 ) -> pyo.ConcreteModel:
     m = pyo.ConcreteModel()
-    m.period = ks.KSubmodularObjective(range(len(periods)), oracle=dict(enumerate(periods)))
-    first, x = m.period[0], m.period[0].x
-    m.same = pyo.Constraint(range(1, len(periods)), list(x), rule=lambda m, p, i, q: m.period[p].x[i, q] == x[i, q])
-    m.budget = pyo.Constraint(first.types, rule=lambda m, q: sum(x[:, q]) <= budget)
+    locations, types = periods[0].ground_set, periods[0].types
+    m.place = pyo.Var(locations, types, within=pyo.Binary)
+    m.period = ks.KSubmodularObjective(range(len(periods)), oracle=dict(enumerate(periods)), x=m.place)
+    m.budget = pyo.Constraint(types, rule=lambda m, q: sum(m.place[:, q]) <= budget)
     m.gateway = pyo.Var(sorted(set(zone_of.values())), within=pyo.Binary)
-    m.linked = pyo.Constraint(first.ground_set, rule=lambda m, i: sum(x[i, :]) <= m.gateway[zone_of[i]])
+    m.linked = pyo.Constraint(locations, rule=lambda m, i: sum(m.place[i, :]) <= m.gateway[zone_of[i]])
     m.worst = pyo.Var()
     m.below = pyo.Constraint(m.period.index_set(), rule=lambda m, p: m.worst <= m.period[p].eta)
     m.goal = pyo.Objective(expr=m.worst - gateway_cost * sum(m.gateway.values()), sense=pyo.maximize)

@@ -29,7 +29,7 @@ def example(monkeypatch, capsys):
     return run
 
 
-@pytest.mark.parametrize("name", [*NAMES, "robust_placement"])
+@pytest.mark.parametrize("name", [*NAMES, "robust_placement", "shop_locations"])
 def test_each_runs_without_a_file(example, name, tmp_path):
     assert "optimal" in example(name, "--budget", 2, "--plot", tmp_path / "picture.png")
     assert (tmp_path / "picture.png").read_bytes().startswith(b"\x89PNG")
@@ -42,6 +42,12 @@ def test_each_runs_without_a_file(example, name, tmp_path):
 def test_a_robust_placement_is_worth_its_worst_period_less_its_gateways(example):
     answer = example("robust_placement", "--budget", 2, "--gateway-cost", 0.1, "--json")
     assert answer["objective"] == pytest.approx(min(answer["periods"]) - 0.1 * answer["gateways"])
+
+
+def test_floors_lift_the_least_reached_community_at_a_price(example):
+    flags = ["--budget", 2, "--topics", 2, "--samples", 10_000, "--json"]
+    free, fair = (example("influence_maximization", *flags, "--floor", floor) for floor in (0, 0.225))
+    assert min(free["communities"]) < 0.21 < min(fair["communities"]) and fair["objective"] < free["objective"]
 
 
 @pytest.mark.parametrize("seed", range(3))
