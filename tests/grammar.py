@@ -34,6 +34,11 @@ CONCAVE = [
     lambda z, c, f: f.sqrt(40 - z),
     lambda z, c, f: f.tanh(z / c),
     lambda z, c, f: -1 / f.exp(z),
+    lambda z, c, f: -z * f.log(z),
+    lambda z, c, f: -z * f.log(z + c / 9),
+    lambda z, c, f: -f.log(1 + f.exp(c - z)),
+    lambda z, c, f: 1 / (1 + f.exp(-c * z)),
+    lambda z, c, f: f.exp(z) / (0.5 + f.exp(z)),
 ]
 NOT_CONCAVE = [
     lambda z, c, f: z**2,
@@ -53,6 +58,11 @@ NOT_CONCAVE = [
     lambda z, c, f: 1 / (z - c - 0.013),
     lambda z, c, f: f.sin(2 * z),
     lambda z, c, f: f.sqrt(abs(z - c)),
+    lambda z, c, f: z * f.log(z + c),
+    lambda z, c, f: f.log(c + f.exp(z)),
+    lambda z, c, f: (1 + c * f.exp(-z)) ** -2,
+    lambda z, c, f: -z / (2.013 * c - z),
+    lambda z, c, f: f.log(2.013 * c - z),
 ]
 
 

@@ -78,6 +78,34 @@ def test_an_assignment_with_more_rules_stays_linear_and_is_solved(spoil, capsys)
     assert ks.solve(m).objective == pytest.approx(pyo.value(other.cost))
 
 
+@pytest.mark.parametrize("seed", range(12))
+def test_a_p_median_whose_sites_are_the_customers_own_shares(seed, capsys):
+    """With a negative cost, an open site would rather go elsewhere, which its row forbids."""
+    m, cost = binaries(6, 6), np.random.default_rng(seed).integers(-2 * (seed % 2), 6, (6, 6))
+    m.served = pyo.Constraint(range(6), rule=lambda m, j: sum(m.x[j, :]) == 1)
+    m.linked = pyo.Constraint(list(m.x), rule=lambda m, j, i: m.x[j, i] <= m.x[i, i])
+    m.p = pyo.Constraint(expr=sum(m.x[i, i] for i in range(6)) == 2)
+    m.cost = pyo.Objective(expr=sum(float(cost[pair]) * x for pair, x in m.x.items()))
+    assert seed % 2 or "6 customers" in explained(m, capsys)
+    pyo.SolverFactory("appsi_highs").solve(other := m.clone())
+    assert ks.solve(m).objective == pytest.approx(pyo.value(other.cost))
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_function_need_only_be_concave_on_the_loads_that_the_rows_allow(seed):
+    m, work = binaries(6, 2), np.random.default_rng(seed).uniform(0.5, 2, (6, 2))
+    m.once = pyo.Constraint(range(6), rule=lambda m, i: sum(m.x[i, :]) == 1)
+    m.z, room = pyo.Var(range(2)), [4.9, 4.2]
+    m.load_of = pyo.Constraint(range(2), rule=lambda m, q: m.z[q] == sum(work[i, q] * m.x[i, q] for i in range(6)))
+    m.queues = pyo.Objective(expr=sum(z / (5 - z) for z in m.z.values()))
+    with pytest.raises(ks.ModelError, match="outside its domain"):
+        ks.solve(m)
+    m.stable = pyo.Constraint(range(2), rule=lambda m, q: m.z[q] <= room[q])
+    plans = [sets for sets in k_sets(6, 2) if sum(map(len, sets)) == 6]
+    loads = np.array([[work[[*own], q].sum() for q, own in enumerate(sets)] for sets in plans])
+    assert ks.solve(m).objective == pytest.approx((loads / (5 - loads)).sum(axis=1)[(loads <= room).all(axis=1)].min())
+
+
 def test_big_ms_do_not_hide_an_assignments_small_costs():
     m, _ = median()
     other, barred = m.clone(), [(0, 1), (1, 0), (2, 2), (3, 3), (4, 0)]

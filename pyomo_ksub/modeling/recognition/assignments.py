@@ -25,7 +25,10 @@ class Benefits:
 
 
 class _Assignment:
-    """A *customer* is a row that sums its shares to a demand. A *link* lets shares be positive if a site is open."""
+    """A *customer* is a row that sums its shares to a demand. A *link* lets shares be positive if a site is open.
+
+    One share may be a site itself, as y[j, j] is in ReVelle and Swain's p-median. It must then be the customer's best.
+    """
 
     def __init__(self, rewriting: Rewriting) -> None:
         self._rewriting, self._entries = rewriting, Entries.of(rewriting.matrix)
@@ -51,7 +54,9 @@ class _Assignment:
         # Sites stand in such a row too, if it counts them. More of a site loosens a link.
         signed = entries.value * -rewriting.direction[entries.row]
         is_opened = self._has_zero_side()[entries.row] & (signed < 0) & rewriting.is_binary[entries.column]
-        self.is_customer &= ~entries.rows_with(entries.column_sums(is_opened) > 0)
+        self._is_site = entries.column_sums(is_opened) > 0
+        sites = entries.row_sums(self._is_site[entries.column])
+        self.is_customer &= (sites == 0) | ((sites == 1) & (self.demand == 1))
 
     def _has_zero_side(self) -> Flags:
         rewriting = self._rewriting
@@ -85,14 +90,16 @@ class _Assignment:
 
     def _narrow(self) -> bool:
         """Drop the customers that have a share in any other row but links and one for their costs."""
-        self.shares = shares = self._entries.where(self.is_customer[self._entries.row])
+        members = self._entries.where(self.is_customer[self._entries.row])
+        self.own_sites = members.where(self._is_site[members.column])
+        self.shares = shares = members.where(~self._is_site[members.column])
         memberships, self.customer = shares.column_sums(np.ones(len(shares.row))), np.zeros(shares.shape[1], int)
         self.customer[shares.column] = shares.row
         self._find_links(memberships > 0)
         needs_two_sites = self.openers.row_sums(self.openers.value != self.links[self.openers.row]) > 0
         is_fit = self._find_costs(memberships > 0) & ~shares.rows_with((memberships > 1) | needs_two_sites)
         is_fit &= shares.rows_with(self.links > 0) & shares.rows_with(self._rewriting.upper > 0)
-        is_fit &= ~(self.may_exceed & shares.rows_with(self.benefit > 0))
+        is_fit &= ~((self.may_exceed | members.rows_with(self._is_site)) & shares.rows_with(self.benefit > 0))
         is_narrowed, self.is_customer = (self.is_customer & ~is_fit).any(), self.is_customer & is_fit
         return bool(is_narrowed)
 
@@ -105,8 +112,9 @@ class _Assignment:
         certain = usable.row_maxima(np.where(is_linked, -np.inf, benefit)[usable.column], -np.inf)
         certain = np.where(self.may_leave, np.maximum(certain, 0.0), certain)
         base = np.where(certain > -np.inf, certain, usable.row_minima(benefit[usable.column]))
-        customer = self.customer[openers.row]
-        offers = _highest(Entries(customer, openers.column, benefit[openers.row] - base[customer], usable.shape))
+        own_sites, customer = self.own_sites, np.append(self.customer[openers.row], self.own_sites.row)
+        gain = np.append(benefit[openers.row], np.zeros(len(own_sites.row))) - base[customer]
+        offers = _highest(Entries(customer, np.append(openers.column, own_sites.column), gain, usable.shape))
         finest = usable.row_minima(np.abs(np.where(benefit, benefit, np.inf))[usable.column])
         if offers.row_maxima(offers.value).sum() > _WIDEST * finest[finest < np.inf].sum():
             return
@@ -127,6 +135,7 @@ class _Assignment:
             order = np.argsort(-worth, kind="stable")
             best = order[np.unique(usable.row[order], return_index=True)[1]]
             best = best[(worth[best] > 0) | ~self.may_leave[usable.row[best]]]
+            best = best[own_sites.row_sums(values[own_sites.column])[usable.row[best]] < 0.5]
             values[self.shares.column], values[usable.column[best]] = 0.0, self.demand[usable.row[best]]
 
         replaced = np.flatnonzero(self.is_customer | self.is_link)

@@ -68,6 +68,10 @@ def _of_sigmoid(low: float, high: float, _: float) -> Behaviour:
     return CONCAVE_RISING if low >= 0 else CONVEX_RISING if high <= 0 else S_SHAPED
 
 
+def _of_z_log_z(low: float, high: float, _: float) -> Behaviour | None:
+    return Behaviour(False, True, low >= 1 / math.e, high <= 1 / math.e) if low > 0 else None
+
+
 def _power(z: Any, power: float) -> Any:
     return (np.maximum(z, 0.0) if power % 1 else np.asarray(z)) ** power  # rounding may take a root's argument below 0
 
@@ -78,6 +82,7 @@ class Rule(NamedTuple):
     value: Callable[[Any, float], Any]
     slope: Callable[[float, float], float]
     behaviour: Callable[[float, float, float], Behaviour | None]
+    turning_point: float = 0.0  # the only place where it may have a least value inside a range
 
 
 RULES = {
@@ -89,6 +94,7 @@ RULES = {
     "min": Rule(np.minimum, lambda z, cap: float(z < cap), lambda *_: CONCAVE_RISING),
     "tanh": Rule(lambda z, _: np.tanh(z), lambda z, _: 1 - np.tanh(z) ** 2, _of_sigmoid),
     "atan": Rule(lambda z, _: np.arctan(z), lambda z, _: 1 / (1 + z * z), _of_sigmoid),
+    "z log z": Rule(lambda z, _: z * np.log(z), lambda z, _: 1 + np.log(z), _of_z_log_z, 1 / math.e),
 }
 
 
@@ -143,8 +149,8 @@ def _range_of_atom(atom: Atom, lower: Any, upper: Any) -> tuple[float, float]:
         for own in ranges:
             ends = [one * other if one and other else 0.0 for one in (min(ends), max(ends)) for other in own]
     elif atom.name in RULES and RULES[atom.name].behaviour(*ranges[0], atom.parameter):
-        (low, high), function = ranges[0], RULES[atom.name].value
-        ends = [float(function(z, atom.parameter)) for z in (low, high, min(max(0.0, low), high))]
+        (low, high), rule = ranges[0], RULES[atom.name]
+        ends = [float(rule.value(z, atom.parameter)) for z in (low, high, min(max(rule.turning_point, low), high))]
     else:
         ends = [-math.inf, math.inf]
     return min(ends), max(ends)
@@ -160,6 +166,21 @@ def range_of(form: Form, lower: Any, upper: Any) -> tuple[float, float]:
     return _sum(lows), _sum(highs)
 
 
+def _of_logistic(atom: Atom, low: float, high: float) -> Behaviour | None:
+    """The logarithm or a negative power of `c + a * exp(u)`, which the composition rules cannot tell."""
+    (argument,), power = atom.arguments, atom.parameter if atom.name == "power" else 0.0
+    if argument.linear or [own.name for _, own in argument.terms] != ["exp"] or not (atom.name == "log" or power < 0):
+        return None
+    ((a, exponential),), c = argument.terms, argument.constant
+    if min(a, c) <= 0:
+        return None
+    outer, exponent = CONVEX_RISING, exponential.arguments[0]
+    if power:
+        (least, most), inflection = range_of(exponent, {LOAD: low}, {LOAD: high}), math.log(c / (a * -power))
+        outer = _of_sigmoid(least - inflection, most - inflection, 0.0).times(-1)
+    return outer.after(behaviour_of(exponent, low, high))
+
+
 def behaviour_of(form: Form, low: float, high: float) -> Behaviour:
     """Of a function of the load."""
     slope = form.linear.get(LOAD, 0.0)
@@ -171,5 +192,6 @@ def behaviour_of(form: Form, low: float, high: float) -> Behaviour:
             raise Undefined(
                 f"the argument of a {atom.name} in it ranges from {least:.6g} to {most:.6g}, outside its domain"
             )
-        parts.append(outer.after(inner).times(coefficient))
+        proofs = filter(None, (outer.after(inner), _of_logistic(atom, low, high)))
+        parts.append(Behaviour(*map(any, zip(*proofs, strict=True))).times(coefficient))
     return Behaviour(*map(all, zip(*parts, strict=True)))

@@ -17,7 +17,7 @@ from ...function.oracle import Sum
 from ...oracles.composed import Composed
 from ...oracles.shapes import Shape
 from ..forms import Form
-from .curvature import value_at
+from .curvature import slope_at, value_at
 from .grounds import Ground
 
 _in_use: WeakValueDictionary[Hashable, Function] = WeakValueDictionary()
@@ -26,22 +26,24 @@ _DENSE_FROM = 0.25
 
 @dataclass(frozen=True)
 class Curve:
-    """A form as a numpy function. Below `least`, where it may be undefined, it goes on as a line."""
+    """A form as a numpy function. Below `least` and above `most`, where it may be undefined, it goes on as a line."""
 
     form: Form
     least: float = 0.0
+    most: float = np.inf
 
     def __call__(self, loads: Floats) -> Floats:
-        if not self.least:
-            return value_at(self.form, loads)
-        half, whole = value_at(self.form, np.array([0.5, 1.0]) * self.least)
-        return value_at(self.form, loads.clip(min=self.least)) - 2 * (whole - half) * (1 - loads / self.least).clip(
-            min=0
-        )
+        values = value_at(self.form, loads.clip(self.least or None, self.most))
+        if self.least:
+            half, whole = value_at(self.form, np.array([0.5, 1.0]) * self.least)
+            values = values - 2 * (whole - half) * (1 - loads / self.least).clip(min=0)
+        if self.most < np.inf:
+            values = values + slope_at(self.form, self.most) * (loads - self.most).clip(min=0)
+        return values
 
     @property
     def key(self) -> Hashable:
-        return self.form.key(), self.least
+        return self.form.key(), self.least, self.most
 
 
 def _once(key: Hashable, make: Callable[[], Any]) -> Function:

@@ -79,6 +79,23 @@ class Rewriting:
     def sides(self) -> Sides:
         return Entries.of(self.matrix).one_sided(self.row_lower, self.row_upper)
 
+    @cached_property
+    def _knapsacks(self) -> tuple[sparse.csc_array, Floats]:
+        """The linear rows without negative terms. For use once the rows are final."""
+        entries = (sides := self.sides()).entries
+        is_knapsack = entries.row_sums((entries.value < 0) | (self.lower < 0)[entries.column]) == 0
+        rows = np.flatnonzero(is_knapsack & ~self.is_nonlinear[sides.origin] & (sides.origin != self.objective))
+        return entries.as_matrix()[rows].tocsc(), np.maximum(sides.limit[rows], 0.0)
+
+    def most_of(self, load: dict[int, float]) -> float:
+        """A bound on a sum of binaries with positive weights, by the fractional knapsack of each row with them all."""
+        (matrix, limits), weights = self._knapsacks, np.array(list(load.values()))
+        most, sizes = weights.sum(), matrix[:, list(load)].tocsr()
+        for row in np.flatnonzero(np.diff(sizes.indptr) == len(load)).tolist():
+            order = np.argsort((size := sizes[[row]].toarray().ravel()) / weights)
+            most = min(most, np.interp(limits[row], *(np.append(0, own[order].cumsum()) for own in (size, weights))))
+        return float(most)
+
     def form_of(self, row: int) -> Form:
         span = slice(*self.matrix.indptr[row : row + 2])
         linear = dict(zip(self.matrix.indices[span].tolist(), self.matrix.data[span].tolist(), strict=True))

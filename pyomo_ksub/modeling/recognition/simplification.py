@@ -156,12 +156,15 @@ class Simplifier:
         return Form.of(atom.with_arguments(*factors), number)
 
     def _two_factors(self, first: Form, second: Form, source: Any) -> Form | None:
-        """Where `one = a * other + b`, their ratio is `a + b / other` and their product `a * other² + b * other`."""
+        """Where one is `a * z + b`, and the other is 1 / z, log(z) or z, this multiplies them out."""
         for one, other in ((first, second), (second, first)):
             if (divisor := _divisor(other)) and (a := _multiple(one, divisor)) is not None:
                 rest = one.constant - a * divisor.constant
                 is_defined = rest or RULES["power"].behaviour(*range_of(divisor, *self._bounds), -1.0)
                 return Form(a).add(rest, other) if is_defined else None  # without a rest, the pole would be lost
+            if (term := _alone(other, "log")) and (a := _multiple(one, z := term[1].arguments[0])) is not None:
+                product = Form.of(Atom("z log z", (z,), source=source), a * term[0])
+                return product.add(one.constant - a * z.constant, other)
         if (a := _multiple(first, second)) is None:
             return None
         square = self._power(Atom("power", (second,), 2.0, source))

@@ -4,7 +4,7 @@ import math
 from collections import Counter, defaultdict
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from ...errors import DataError
 from ...function.declared import Function
 from ..forms import BEST_OF, PRODUCT, Atom, Form
 from . import making, univariate
-from .curvature import LOAD, Undefined, Unrecognised
+from .curvature import LOAD, Undefined, Unrecognised, slope_at
 from .grounds import Ground, Grounds
 from .rewriting import Rewriting, matrix_of
 
@@ -21,6 +21,16 @@ _MOST_EXPANDED = 4_000_000  # products
 _ROUNDING = 1e-12
 
 Load = dict[int, float]
+
+
+def _least_load(curve: Form, load: Load, most: float) -> float:
+    """0 unless the function is undefined there, as a logarithm is. Then a solution needs one of the binaries."""
+    try:
+        univariate.require_concave(curve, 0.0, most)
+    except Undefined:
+        univariate.require_concave(curve, 0.49 * (least := min(load.values())), max(most, least))
+        return least
+    return 0.0
 
 
 @dataclass
@@ -88,18 +98,15 @@ class Terms:
 
     def _add_load(self, curve: Form, load: Load, sign: float) -> None:
         """`curve` is one term, of `sign` times the load."""
-        ((coefficient, atom),), most, least = curve.terms, sign * sum(load.values()), 0.0
+        ((coefficient, atom),) = curve.terms
         inner = atom.arguments[0]
         if atom.name == "min" and coefficient > 0 and not inner.terms and (slope := inner.linear[LOAD]) > 0:
             self.rest.constant += coefficient * min(inner.constant, atom.parameter)
             amounts = load if sign > 0 else {column: -a for column, a in load.items()}
             self.add_capped(coefficient * slope, amounts, (atom.parameter - inner.constant) / slope)
             return
-        try:
-            univariate.require_concave(curve, 0.0, most)
-        except Undefined:  # as a logarithm is at 0. Then a solution needs one of the binaries
-            univariate.require_concave(curve, 0.49 * (least := min(map(abs, load.values()))), most)
-            self.demands.append(tuple(sorted(load)))
+        least, most = self._concave_range(curve, {column: sign * a for column, a in load.items()})
+        self.demands += [tuple(sorted(load))] * bool(least)
         constant, weight, function, scale = univariate.standardized(curve)
         self.rest.constant += constant
         if least:
@@ -108,9 +115,21 @@ class Terms:
         if function.key() == _MISSED:
             self._add_chances(weight, {column: -math.expm1(-hazard) for column, hazard in amounts.items()})
         else:
-            shape = making.Curve(function, float(bool(least)))
-            new = _Targets(oracles.ConcaveCoverage, shape)
-            self._add_target("concave functions of loads", shape.key, new, amounts, weights=weight)
+            shape = making.Curve(function, float(bool(least)), scale * most)
+            new, key = _Targets(oracles.ConcaveCoverage, shape), (function.key(), shape.least, most < math.inf)
+            self._add_target("concave functions of loads", key, new, amounts, weights=weight)
+            if shape.most > cast(making.Curve, self._targets[key].curve).most:  # the widest range serves them all
+                self._targets[key].curve = shape
+
+    def _concave_range(self, curve: Form, load: Load) -> tuple[float, float]:
+        """The whole range, as 0 and infinity, or else the part that the rows allow."""
+        try:
+            return _least_load(curve, load, sum(load.values())), math.inf
+        except Unrecognised:
+            most = self._rewriting.most_of(load)
+            if not (least := _least_load(curve, load, most)) <= most or not math.isfinite(slope_at(curve, most)):
+                raise
+            return least, most
 
     def add_capped(self, weight: float, amounts: Load, cap: float) -> None:
         if cap > 0 and min(amounts.values()) >= cap:
