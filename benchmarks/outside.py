@@ -100,7 +100,7 @@ def _one_split(whole: ks.data.FeatureTable, seed: int, limit: float) -> dict[str
     known = data.features.iloc[train], data.targets.iloc[train]
     ways = {
         "`Selector`": Selector(budget).fit(*known).selection_,
-        "Gaussian": Selector(budget, criterion="gaussian").fit(*known).selection_,
+        "binned": Selector(budget, criterion="binned").fit(*known).selection_,
         "published": best(binned, 1.0, "all"),
         "`SelectKBest`": {q: SelectKBest(k=EACH).fit(known[0], known[1][q]).get_feature_names_out() for q in targets},
         "ranking": binned.ranked(budget),

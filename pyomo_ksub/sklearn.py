@@ -45,6 +45,7 @@ class Selector(SelectorMixin, BaseEstimator):
         dropped together.
     criterion
         "binned" for `oracles.MutualInformation` on `bins` bins, or "gaussian" for `oracles.GaussianMutualInformation`.
+        "auto" is the latter, which predicts better, unless a target has over two classes.
     redundancy
         Its weight within each target's features. "cv" chooses it by cross-validation.
     work_limit, time_limit, threads
@@ -56,8 +57,8 @@ class Selector(SelectorMixin, BaseEstimator):
         Whether each feature is kept.
     selection_
         The kept features of each target, by their names or numbers.
-    redundancy_, result_
-        The weight that was used, and the solve's `Result`.
+    criterion_, redundancy_, result_
+        The score and the weight that were used, and the solve's `Result`.
     """
 
     def __init__(
@@ -67,7 +68,7 @@ class Selector(SelectorMixin, BaseEstimator):
         costs: Any = None,
         budget: float | None = None,
         groups: Any = None,
-        criterion: str = "binned",
+        criterion: str = "auto",
         redundancy: float | str = "cv",
         bins: int = 3,
         work_limit: float | None = 2.0,
@@ -116,7 +117,8 @@ class Selector(SelectorMixin, BaseEstimator):
         return counts
 
     def _add_rules(self, m: Any) -> None:
-        used, m.rules = [sum(m.f.x[feature, :]) for feature in m.f.ground_set], pyo.ConstraintList()
+        used = [sum(m.f.x[feature, target] for target in m.f.types) for feature in m.f.ground_set]
+        m.rules = pyo.ConstraintList()
         counts, is_exact = self._counts(len(m.f.types)), self.budget is None and self.groups is None
         totals = [sum(m.f.x[:, target]) for target in m.f.types] if len(counts) > 1 else [sum(used)]
         for total, count in zip(totals, counts, strict=False):
@@ -137,7 +139,7 @@ class Selector(SelectorMixin, BaseEstimator):
                 m.rules.add(used[feature] == used[first[group]])
 
     def _score(self, table: FeatureTable, redundancy: float) -> Any:
-        if self.criterion == "binned":
+        if self.criterion_ == "binned":
             return MutualInformation(*table.binned(self.bins), redundancy=redundancy, among="target")
         features, targets = _varying(table.features), _varying(table.targets)
         return GaussianMutualInformation(features, targets, redundancy=redundancy, among="target")
@@ -169,13 +171,15 @@ class Selector(SelectorMixin, BaseEstimator):
 
     def fit(self, X: Any, y: Any) -> Self:
         """`y` has one target, or a column for each of several. A feature serves one of them."""
-        if self.criterion not in ("binned", "gaussian"):
-            raise DataError(f"criterion must be 'binned' or 'gaussian', not {self.criterion!r}")
+        if self.criterion not in ("auto", "binned", "gaussian"):
+            raise DataError(f"criterion must be 'auto', 'binned' or 'gaussian', not {self.criterion!r}")
         targets = list(y.columns) if isinstance(y, pd.DataFrame) else None
         X, y = validate_data(self, X, y, multi_output=True, ensure_min_samples=2)
         columns = pd.DataFrame(y.toarray() if hasattr(y, "toarray") else y).infer_objects()
         numeric = {name: float for name, column in columns.items() if column.dtype.kind in "biuf"}
         table = FeatureTable(pd.DataFrame(X, dtype=float), columns.astype(numeric))
+        suited = "binned" if any(_has_many_classes(column) for _, column in table.targets.items()) else "gaussian"
+        self.criterion_ = suited if self.criterion == "auto" else self.criterion
         self.redundancy_ = self._best_redundancy(table) if self.redundancy == "cv" else cast(float, self.redundancy)
         m = pyo.ConcreteModel()
         m.f = KSubmodularObjective(oracle=self._score(table, self.redundancy_))
@@ -193,12 +197,20 @@ class Selector(SelectorMixin, BaseEstimator):
         return self
 
 
+def _has_many_classes(target: pd.Series) -> bool:
+    """Whole numbers count as classes, as they do in scikit-learn."""
+    return target.nunique() > 2 and (target.dtype != float or bool((target % 1 == 0).all()))
+
+
 def _varying(frame: pd.DataFrame) -> Floats:
     """Two classes become 0 and 1. A constant column has no Gaussian, so it gets noise, which tells as little."""
-    for _, column in frame.items():
-        if column.dtype != float and column.nunique() > 2:
-            raise DataError("criterion='gaussian' takes numbers or two classes as a target; use 'binned'")
-    values = np.column_stack([c if c.dtype == float else pd.factorize(c)[0] for _, c in frame.items()]).astype(float)
+    words = frame.select_dtypes(exclude=float)
+    if (words.nunique() > 2).any():
+        raise DataError("criterion='gaussian' takes numbers or two classes as a target; use 'binned'")
+    numbers = frame.copy()
+    for name, column in words.items():
+        numbers[name] = pd.factorize(column)[0]
+    values = numbers.to_numpy(float)
     return np.where(np.ptp(values, axis=0) > 0, values, np.random.default_rng(frame.shape).normal(size=values.shape))
 
 

@@ -12,7 +12,7 @@ TABLE = ks.data.simulate_features(200)
 X, Y = TABLE.features, TABLE.targets
 
 
-@pytest.mark.parametrize("criterion", ["binned", "gaussian"])
+@pytest.mark.parametrize("criterion", ["auto", "binned", "gaussian"])
 def test_it_passes_the_estimator_checks(criterion):
     check_estimator(Selector(criterion=criterion, redundancy=0.25), on_skip=None)
 
@@ -23,6 +23,20 @@ def test_it_keeps_names_and_fits_repeat():
     assert list(selector.selection_) == list(Y) and len(chosen) == 3 and selector.result_.status == "optimal"
     assert list(selector.transform(X)) == [name for name in X if name in chosen]
     assert selector.selection_ == Selector(selector.n_features).fit(X, Y).selection_
+
+
+@pytest.mark.parametrize(
+    "target, criterion",
+    [
+        ([0, 1], "gaussian"),
+        (["a", "b"], "gaussian"),
+        ([0.5, 1, 2], "gaussian"),
+        ([0, 1, 2], "binned"),
+        ([*"abc"], "binned"),
+    ],
+)
+def test_the_default_score_takes_no_classes_for_numbers(target, criterion):
+    assert Selector(2, redundancy=0.1).fit(X, np.resize(target, len(X))).criterion_ == criterion
 
 
 def test_it_heeds_costs_and_groups():
