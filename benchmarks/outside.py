@@ -5,6 +5,7 @@ import json
 import subprocess
 import sys
 import time
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -98,6 +99,7 @@ def _one_split(whole: ks.data.FeatureTable, seed: int, limit: float) -> dict[str
         return m.f.selection()
 
     known = data.features.iloc[train], data.targets.iloc[train]
+    warnings.filterwarnings("ignore", module="sklearn")  # its F-test warns of each constant feature
     ways = {
         "`Selector`": Selector(budget).fit(*known).selection_,
         "binned": Selector(budget, criterion="binned").fit(*known).selection_,
