@@ -164,6 +164,34 @@ def most_activity(entries: Entries, lower: Floats, upper: Floats) -> tuple[Float
     return -total, -rest
 
 
+def most_picks(entries: Entries, room: Floats, element: Ints) -> int:
+    """An upper bound on how many binaries can be 1 together, with one for each element, and their terms within `room`.
+
+    `element` goes by column, and is -1 for those that do not count. Each row counts alone, and then in turn for the
+    columns that the earlier ones left.
+    """
+    own, is_left = entries.where((element[entries.column] >= 0) & (entries.value > 0)), element >= 0
+    matrix, of_entry, left = own.as_matrix(), element[own.column].astype(float), np.bincount(element[is_left])
+    share, spare = room / own.row_sums(own.value).clip(1e-100), room + 1e-9 * np.maximum(room, 1.0)
+    rows = np.flatnonzero((share < 1) & (own.row_maxima(of_entry) > own.row_minima(of_entry)))
+
+    def fitting(row: int) -> tuple[Ints, int]:
+        members, weights = (part[slice(*matrix.indptr[row : row + 2])] for part in (matrix.indices, matrix.data))
+        lightest = np.sort(weights[is_left[members]]).cumsum()
+        return members[is_left[members]], int(np.searchsorted(lightest, spare[row], "right"))
+
+    outside, picks, best = is_left.sum() - np.diff(matrix.indptr), 0, np.count_nonzero(left)
+    best = min([best, *(outside[row] + fitting(row)[1] for row in rows[outside[rows] < best])])
+    for row in rows[np.argsort(share[rows], kind="stable")]:  # the fewest picks for each column come first
+        members, count = fitting(row)
+        if (picks := picks + count) >= best:
+            break
+        is_left[members] = False
+        np.subtract.at(left, element[members], 1)
+        best = min(best, picks + np.count_nonzero(left))
+    return int(best)
+
+
 def useful_range(sides: Sides, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
     """For each column, how far down and up it must be able to go to satisfy the rows that it helps."""
     entries = sides.entries

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from ..basics.arrays import Flags, Floats, Ints
+from .linear import Entries, most_picks
 from .run import Run
 
 
@@ -56,20 +57,10 @@ class SingleBlockModel:
 
     def most_picks(self, pairs: Ints | slice = slice(None)) -> int:
         """An upper bound on the size of a selection from `pairs` that keeps the packing rows."""
-        uncounted, picks = np.zeros_like(self.free), len(self.forced)
-        uncounted[pairs] = self.free[pairs]
-        best = picks + len(np.unique(np.flatnonzero(uncounted) // self.k))
-        room, rows = self.slack(self.forced, 0.0), np.flatnonzero(self.is_packing)
-        # The rows that allow the fewest picks for each pair that they hold come first.
-        totals = np.bincount(self.row_of_entry, self.rows.data, len(room))[rows]
-        for row in rows[np.argsort(room[rows] / np.maximum(totals, 1e-300), kind="stable")]:
-            members, weights = self.entries(row)
-            lightest = np.cumsum(np.sort(weights[uncounted[members]]))
-            picks += int(np.searchsorted(lightest, room[row] + 1e-9, side="right"))
-            uncounted[members] = False
-            if picks >= best:
-                return best
-        return min(best, picks + len(np.unique(np.flatnonzero(uncounted) // self.k)))
+        element = np.full(len(self.free), -1)
+        element[pairs] = np.where(self.free, np.arange(len(element)) // self.k, -1)[pairs]
+        room = np.where(self.is_packing, self.slack(self.forced, 0.0), np.inf)
+        return len(self.forced) + most_picks(Entries.of(self.rows), room, element)
 
     def quick_bound(self, slopes: Floats) -> float:
         """An upper bound on `slopes . x`: each packing row in turn is priced as a fractional knapsack."""

@@ -6,8 +6,8 @@ import numpy as np
 from scipy import sparse
 
 from ....basics.arrays import Flags, Floats, Ints
-from ....core.linear import Entries, LinearModel, least_activity
-from ....core.problem import Problem
+from ....core.linear import Entries, LinearModel, least_activity, most_picks
+from ....core.problem import Block, Problem
 from ....core.run import Run
 from ....core.tolerances import Gap, Rows
 from ....core.units import Units
@@ -87,24 +87,11 @@ def scaled_rows(run: Run, more: sparse.csr_array, more_limit: Floats) -> tuple[E
     return Entries.of(matrix), np.concatenate([limit, np.ones(one_type.shape[0]) + 1e-14, more_limit])
 
 
-def most_picks(entries: Entries, limit: Floats, lower: Floats, upper: Floats, columns: Ints, k: int) -> int:
-    """An upper bound on how many of a block's columns, which go by pair, can be 1 together."""
+def capacity_of(block: Block, entries: Entries, limit: Floats, lower: Floats, upper: Floats) -> int:
+    """No solution has more picks in the block."""
     element = np.full(len(lower), -1)
-    element[columns] = np.arange(len(columns)) // k
-    uncounted = (element >= 0) & (lower < upper)
-    picks = int(lower[columns].sum())
-    best = picks + len(np.unique(element[uncounted]))
-    room = limit - least_activity(entries, lower, upper)[0]
-    own = entries.where(uncounted[entries.column] & (entries.value > 0))
-    share = np.where(own.row_sums(np.ones(len(own.row))) > k, room / own.row_sums(own.value).clip(1e-100), np.inf)
-    matrix = own.as_matrix()
-    # The rows that allow the fewest picks for each pair that they hold come first.
-    for row in np.argsort(share, kind="stable")[: np.count_nonzero(share < 1)]:
-        members, weights = (part[matrix.indptr[row] : matrix.indptr[row + 1]] for part in (matrix.indices, matrix.data))
-        picks += int(np.searchsorted(np.cumsum(np.sort(weights[uncounted[members]])), room[row] * (1 + 1e-9), "right"))
-        uncounted[members] = False
-        best = min(best, picks + len(np.unique(element[uncounted])))
-    return best
+    element[block.x] = np.where((lower < upper)[block.x], np.arange(len(block.x)) // block.function.k, -1)
+    return int(lower[block.x].sum()) + most_picks(entries, limit - least_activity(entries, lower, upper)[0], element)
 
 
 def _new_functions(plan: JointPlan, kernels: Ints, is_lazy: Flags, gain_work: Floats) -> Functions:

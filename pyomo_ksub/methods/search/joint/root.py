@@ -17,7 +17,7 @@ from ..driver import Search
 from .decomposition import Decomposition
 from .explorer import Box, JointExplorer
 from .implied import implied_rows
-from .plan import JointPlan, branched, most_picks, scaled_rows
+from .plan import JointPlan, branched, capacity_of, scaled_rows
 
 _ROOT_ROUNDS = 12
 _DIVE_STEPS_PER_PICK = 40
@@ -28,7 +28,7 @@ def plan_for(run: Run, more: sparse.csr_array, more_limit: Floats, dual_cost: Fl
     entries, limit = scaled_rows(run, more, more_limit)
     lower, upper = ((side - units.offset) / units.scale for side in (problem.linear.lower, problem.linear.upper))
     pairs: list[Ints] = [np.flatnonzero(upper[block.x] > 0) for block in problem.blocks]
-    capacity = np.array([most_picks(entries, limit, lower, upper, b.x, b.function.k) for b in problem.blocks])
+    capacity = np.array([capacity_of(block, entries, limit, lower, upper) for block in problem.blocks])
     first_gains = [evaluator.first_gains[own] for evaluator, own in zip(run.evaluators, pairs, strict=True)]
     bare = replace(problem, blocks=tuple(replace(block, function=None) for block in problem.blocks), row_names=())  # type: ignore[arg-type]
     return JointPlan(
