@@ -252,6 +252,24 @@ MUTATIONS = {
     "capacity taken for a link": ("modeling/recognition/assignments.py", "most * (1 - 1e-13)", "0 * most", FORMULAS),
     "plans without a gain lost": ("methods/search/single/plan.py", "-np.inf if plan.collects else 0.0", "0.0", TOOLS),
     "a tighter value's bound carried over": ("analysis/sweeps.py", "return is_tighter and", "return", TOOLS),
+    "types alike by their gains alone": (
+        "core/symmetry.py",
+        "return not (_sorted(",
+        "return True or (_sorted(",
+        "tests/core/test_symmetry.py",
+    ),
+    "one twin too few": (
+        "core/symmetry.py",
+        "len(self.elements), 1,",
+        "len(self.elements), 0,",
+        "tests/core/test_symmetry.py",
+    ),
+    "a row's count taken for all": (
+        "core/linear.py",
+        "outside[row] + fitting",
+        "fitting",
+        "tests/core/test_single_block.py",
+    ),
     "overlap too tight": ("oracles/overlap/kernel.py", "return constant", "return 0.99 * constant", RELAXATIONS),
     "granularity too coarse": (
         "methods/search/best.py",

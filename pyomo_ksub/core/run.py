@@ -18,6 +18,7 @@ from .clock import Clock
 from .linear import least_activity
 from .presolve import Contradiction, Recovery, presolve
 from .problem import Problem
+from .symmetry import Symmetry, symmetries_of
 from .units import Units, measure
 from .verification import broken_rules, require_feasible, require_solvable_numbers
 
@@ -49,6 +50,7 @@ class Run:
         self.problem = self._original = problem
         self.settings, self.clock = settings, clock
         self._recover: Recovery | None = None
+        self.symmetries: list[Symmetry] = []  # that presolve has broken
         self.evaluators = [*(evaluators or (Evaluator(b.function, clock.check, clock.count) for b in problem.blocks))]
         self.threads = Threads(settings.threads)
         self.pool: Pool | None = None  # a user's executor
@@ -86,8 +88,12 @@ class Run:
         self._original_rows = tolerances.Rows.of(self._original, units)
         if problem.hypographs:  # presolve would take their columns for free ones
             return
+        if may_drop_solutions := relies_on_f and not self.collects:
+            self.symmetries, block = symmetries_of(problem, self.evaluators), problem.blocks[0]
+            twins = [column for one in self.symmetries for column in block.x[one.excluded(block.function.k)].tolist()]
+            problem = replace(problem, linear=problem.linear.with_bounds(twins, 0.0, 0.0))
         try:
-            self.problem, self._recover = presolve(problem, relies_on_f and not self.collects, self.clock.check)
+            self.problem, self._recover = presolve(problem, may_drop_solutions, self.clock.check)
         except Contradiction as contradiction:
             (row,) = contradiction.args
             self.reason = "the variables' bounds contradict" if row is None else f"{problem.row_names[row]} cannot hold"

@@ -5,7 +5,7 @@ The fast paths speak of *pairs*: element number i with type number q is the pair
 
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from ..basics.arrays import Floats, Ints
 from ..basics.labels import Labels, as_labels, as_types
@@ -31,6 +31,13 @@ class CompactModel:
     on_y: Any
     on_x: Any
     limit: Floats
+
+
+class Summands(NamedTuple):
+    """A sum of like terms, each of which is given in full by its column of the table and its parameters."""
+
+    table: Any  # dense or sparse, with a row for each pair
+    parameters: list[Any]  # each has a number for each term
 
 
 class BareOracle:

@@ -14,7 +14,7 @@ from ..basics.conversion import as_number
 from ..basics.frames import Aligner
 from ..basics.labels import Labels, as_labels, as_types, ordered
 from ..errors import KSet, KSubError, ModelError, OracleError, SolverError, TooLarge
-from .base import BareOracle
+from .base import BareOracle, Summands
 
 _FAST_PATHS = ("gains", "kernel", "compact_model")
 
@@ -75,6 +75,10 @@ class Function:
     def granularity(self) -> float:
         """A number of which every change of f is a whole multiple, or 0. Only built-in oracles know one."""
         return self.oracle._granularity() if self.trusted and hasattr(self.oracle, "_granularity") else 0.0
+
+    def summands(self) -> list[Summands] | None:
+        """The data that f depends on. Only built-in oracles know it."""
+        return self.oracle._summands() if self.trusted and hasattr(self.oracle, "_summands") else None
 
     def declared_xi(self) -> Floats:
         """By pair, NaN where neither the user nor the oracle gave one."""

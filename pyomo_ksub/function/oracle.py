@@ -11,7 +11,7 @@ from scipy import sparse
 
 from ..basics.arrays import Floats, Ints, common_divisor
 from ..errors import DataError, KSet
-from .base import BareOracle, CompactModel
+from .base import BareOracle, CompactModel, Summands
 from .declared import Function, declare
 from .evaluator import Evaluator
 
@@ -101,6 +101,10 @@ class Sum(Oracle):
             [weight * part.granularity() for weight, part in zip(self._weights, self._parts, strict=True) if weight]
         )
         return common_divisor(granularities) if granularities.all() else 0.0
+
+    def _summands(self) -> list[Summands] | None:
+        parts = [part.summands() for part in self._parts]
+        return None if any(own is None for own in parts) else [one for own in parts for one in own]
 
     def _weighted(self, amounts: Sequence[Any]) -> Any:
         return sum(weight * amount for weight, amount in zip(self._weights, amounts, strict=True))

@@ -25,6 +25,8 @@ def offer_if_feasible(run: Run, given: list[Floats]) -> bool:
         return False
     if not run.allows_selections([np.flatnonzero(x > 0.5) for x in given]):
         return False
+    for symmetry in run.symmetries:
+        given = [symmetry.relabelled(x.reshape(-1, blocks[0].function.k)).ravel() for x in given]
     # Presolve may have merged or fixed columns, and only where that loses nothing.
     values = np.zeros(len(linear.lower))
     for block, x in zip(blocks, given, strict=True):

@@ -6,6 +6,7 @@ import numpy as np
 
 from ...basics.arrays import Floats, Ints
 from ...errors import KSet, NotKSubmodularError
+from ...function.base import Summands
 from ...function.declared import Function
 from ...function.oracle import Oracle
 from ..shapes import Shape
@@ -25,6 +26,9 @@ class Composed(Oracle):
 
     def _refresh(self) -> None:
         self._inner.refresh()
+
+    def _summands(self) -> list[Summands] | None:
+        return self._inner.summands()
 
     def _growth(self, sets: KSet) -> float:
         inner, most = self._inner, self._shape.most

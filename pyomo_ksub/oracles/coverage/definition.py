@@ -7,7 +7,7 @@ from scipy import sparse
 
 from ...basics.arrays import Floats, Ints, common_divisor
 from ...basics.frames import Aligner
-from ...function.base import MOST_COMPACT_ENTRIES, CompactModel
+from ...function.base import MOST_COMPACT_ENTRIES, CompactModel, Summands
 from ..built_in import BuiltIn, GroundSet, Types, as_weights
 from ..tables import ZERO_OR_ONE, as_table
 
@@ -41,6 +41,9 @@ class SparseCoverage(BuiltIn):
 
     def _value(self, pairs: Ints) -> float:
         return self._weights[self._covered(pairs)].sum()
+
+    def _summands(self) -> list[Summands]:
+        return [Summands(self._covers, [self._weights])]
 
     def _granularity(self) -> float:
         return common_divisor(self._weights)

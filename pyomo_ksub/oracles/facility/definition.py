@@ -7,7 +7,7 @@ from scipy import sparse
 
 from ...basics.arrays import Floats, Ints, common_divisor
 from ...basics.frames import Aligner
-from ...function.base import MOST_COMPACT_ENTRIES, CompactModel
+from ...function.base import MOST_COMPACT_ENTRIES, CompactModel, Summands
 from ..built_in import BuiltIn, GroundSet, Types
 from ..tables import as_table, not_negative
 
@@ -49,6 +49,9 @@ class FacilityLocation(BuiltIn):
 
     def _value(self, pairs: Ints) -> float:
         return self._best(pairs).sum()
+
+    def _summands(self) -> list[Summands]:
+        return [Summands(self._benefit, [np.ones(self._benefit.shape[1])])]
 
     def _granularity(self) -> float:
         return common_divisor(self._benefit.data if sparse.issparse(self._benefit) else self._benefit)

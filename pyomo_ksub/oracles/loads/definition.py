@@ -11,7 +11,7 @@ from scipy import sparse
 from ...basics.arrays import Floats, Ints, common_divisor
 from ...basics.frames import Aligner
 from ...errors import DataError
-from ...function.base import MOST_COMPACT_ENTRIES, CompactModel
+from ...function.base import MOST_COMPACT_ENTRIES, CompactModel, Summands
 from ..built_in import BuiltIn, GroundSet, Types, as_numbers, as_weights, refuse_entries
 from ..shapes import Shape
 from ..tables import as_table, not_negative
@@ -103,6 +103,9 @@ class Loads:
 class _OfLoads(BuiltIn):
     monotone = extendable = True
     _loads: Loads
+
+    def _summands(self) -> list[Summands]:
+        return [Summands(self._loads.amounts, [self._loads.weights, self._loads.caps])]
 
     def _value(self, pairs: Ints) -> float:
         return self._loads.value(pairs)

@@ -9,7 +9,7 @@ from scipy import sparse
 from ...basics.arrays import Floats, Ints, common_divisor
 from ...basics.frames import Aligner
 from ...errors import DataError
-from ...function.base import CompactModel
+from ...function.base import CompactModel, Summands
 from ..built_in import BuiltIn, GroundSet, Types, as_numbers
 from ..tables import checked_sparse, not_negative
 
@@ -71,6 +71,10 @@ class PairwiseOverlap(BuiltIn):
         from . import compact
 
         return compact.build(self._worth, self._overlap)
+
+    def _summands(self) -> list[Summands]:
+        couples, pairs = sparse.triu(self._overlap, format="coo"), sparse.eye_array(len(self._worth), format="csc")
+        return [Summands(pairs, [self._worth]), Summands(pairs[:, couples.row] + pairs[:, couples.col], [couples.data])]
 
     def _granularity(self) -> float:
         return common_divisor(2 * np.append(self._worth, self._overlap.data)) / 2

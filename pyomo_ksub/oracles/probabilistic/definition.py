@@ -7,6 +7,7 @@ from scipy import sparse
 
 from ...basics.arrays import Floats, Ints
 from ...basics.frames import Aligner
+from ...function.base import Summands
 from ..built_in import BuiltIn, GroundSet, Types, as_weights
 from ..loads.definition import REACHED, Loads
 from ..tables import as_table
@@ -47,6 +48,9 @@ class ProbabilisticCoverage(BuiltIn):
             self._hazards = Loads(table, self._weights, REACHED)
         else:
             self._probability = table
+
+    def _summands(self) -> list[Summands]:
+        return [Summands(self._hazards.amounts if self._hazards else self._probability, [self._weights])]
 
     def _value(self, pairs: Ints) -> float:
         if self._hazards:
