@@ -109,6 +109,18 @@ MUTATIONS = {
         "        heapq.heappush([],",
         PRICED,
     ),
+    "a switch of some pairs taken for a type's": (
+        f"{BY_TYPE}/own_columns.py",
+        ".all(axis=1) & (upper",
+        ".any(axis=1) & (upper",
+        PRICED,
+    ),
+    "own columns at their worse end": (
+        f"{BY_TYPE}/master.py",
+        "@ duals)).max(axis=0)",
+        "@ duals)).min(axis=0)",
+        PRICED,
+    ),
     "a floor refuted too soon": (
         "methods/bisection.py",
         "least = -_LOOSENESS *",

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -27,6 +28,7 @@ class SingleBlockModel:
     limit: Floats
     forced: Ints
     free: Flags  # neither fixed nor another type of a forced element
+    all_columns: Any = None  # the same rows over all of the problem's columns
 
     @cached_property
     def row_of_entry(self) -> Ints:
@@ -87,7 +89,7 @@ def as_single_block(run: Run) -> SingleBlockModel:
     matrix, limit = run.rows.widened(run.units.scale)
     value_weight = -matrix[:, [block.eta]].toarray().ravel()
     order = np.argsort(value_weight > 0, kind="stable")
-    rows = matrix[order][:, block.x]
+    rows = (matrix := matrix[order])[:, block.x]
     rows.sort_indices()
     k, forced = block.function.k, np.flatnonzero(linear.lower[block.x] > 0.5)
     free = linear.upper[block.x] > 0.5
@@ -102,4 +104,5 @@ def as_single_block(run: Run) -> SingleBlockModel:
         limit=limit[order],
         forced=forced,
         free=free,
+        all_columns=matrix,
     )

@@ -17,6 +17,7 @@ from .cutting.strategy import CuttingPlanes
 from .engine.strategy import Routine, Strategy
 from .engine.tuning import current
 from .search import Searching, branch_and_price, needs_lp
+from .search.by_type.own_columns import has_one_block_and_counts
 
 _MANY_HARD_ROWS = 12
 
@@ -24,6 +25,8 @@ _MANY_HARD_ROWS = 12
 def _search(run: Run, may_decline: bool = False) -> tuple[Routine, Searching, list[Strategy]]:
     first, searching = Routine(run, "greedy", partial(greedy.first_solution, run)), Searching(run, may_decline)
     others = [*searching.strategies, *_for_floors(run), *_for_one_block(run, searching)]
+    if has_one_block_and_counts(run.problem) and run.problem.blocks[0].function.k > 1:
+        others += [Routine(run, "branch and price", partial(branch_and_price, run)).sharing(current().branch_and_price)]
     for strategy in others:
         strategy.when(lambda condition=strategy.may_start: first.is_finished and condition())  # type: ignore[misc]
     return first, searching, [first, *others]
@@ -50,12 +53,10 @@ def _for_one_block(run: Run, searching: Searching) -> list[Strategy]:
     by_count = Routine(run, counting.NAME, partial(counting.steps, run)).sharing(
         tuning.count_branching, uses_workers=True
     )
-    by_type = Routine(run, "branch and price", partial(branch_and_price, run)).sharing(tuning.branch_and_price)
     is_count_open = cache(lambda: not model().is_budget.all() or bool(model().linear.any()))
     return [
         by_lp.when(cache(partial(needs_lp, run))),
         by_count.when(lambda: searching.counts_picks and is_count_open()),
-        by_type.when(lambda: run.problem.blocks[0].function.k > 1),
     ]
 
 

@@ -35,8 +35,8 @@ class GrowingProgram:
         count, entries = len(objective), (columns.nnz, columns.indptr[:-1], columns.indices, columns.data)
         self._highs.addCols(count, objective, np.zeros(count), np.full(count, np.inf), *entries)
 
-    def set_upper(self, upper: Floats) -> None:
-        self._highs.changeColsBounds(len(upper), np.arange(len(upper), dtype=np.int32), np.zeros(len(upper)), upper)
+    def set_bounds(self, lower: Floats, upper: Floats) -> None:
+        self._highs.changeColsBounds(len(upper), np.arange(len(upper), dtype=np.int32), lower, upper)
 
     def delete(self, columns: np.ndarray) -> None:
         self._highs.deleteCols(len(columns), columns.astype(np.int32))

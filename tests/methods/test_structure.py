@@ -8,7 +8,6 @@ import pyomo.environ as pyo
 import pytest
 
 import pyomo_ksub as ks
-from pyomo_ksub.core.single_block import as_single_block
 from pyomo_ksub.methods import bisection, counting
 from pyomo_ksub.methods.search.by_type import is_sum_over_types, master
 from pyomo_ksub.methods.search.by_type.tree import BranchAndPrice
@@ -35,7 +34,7 @@ def cases(seeds):
 
 
 def price(run):
-    finished(BranchAndPrice(run, as_single_block(run)).steps())
+    finished(BranchAndPrice(run).steps())
     return run
 
 
@@ -63,6 +62,37 @@ def test_it_branches_to_the_optimum_of_budgeted_bids(seed):
     )
     run = price(presolved(budgeted(ks.oracles.SaturatedCoverage(np.eye(k)[:, None, :] * bids, caps), n)))
     assert run.best == run.bound == best
+
+
+def with_switches(seed, n=6, k=3):
+    """Types that cost something to use, in several spellings, with zones and a count of our own."""
+    generator, m = np.random.default_rng(seed), pyo.ConcreteModel()
+    m.f, m.rows = ks.KSubmodularObjective(oracle=by_type(generator, n, k)[0]), pyo.ConstraintList()
+    m.used, m.zone = pyo.Var(range(k), within=pyo.Binary), pyo.Var(range(2), within=pyo.Binary)
+    m.trucks = pyo.Var(within=pyo.NonNegativeIntegers, bounds=(0, 3))
+    for q, spelling in enumerate(generator.integers(4, size=k)):
+        own = [m.f.x[i, q] for i in range(n)]
+        rows = [[sum(own) <= 2 * m.used[q]], [x <= m.used[q] for x in own], [sum(own[1:]) <= n * m.used[q]]]
+        for row in [*rows, [sum(own) <= 1 + 3 * m.used[q]]][spelling]:
+            m.rows.add(row)
+    others = [sum(m.used.values()) <= k - 1, sum(m.f.x.values()) <= 2 * m.trucks, m.f.eta >= 1 + m.zone[0]]
+    others += [sum(m.f.x[i, :]) <= m.zone[i % 2] for i in range(n)] + [m.f.x[0, 0] == 1]
+    for row in itertools.compress(others, generator.random(len(others)) < 0.4):
+        m.rows.add(row)
+    own = [*m.used.values(), *m.zone.values(), m.trucks]
+    m.goal = pyo.Objective(expr=m.f.eta - sum(generator.uniform(0, 0.8) * v for v in own), sense=pyo.maximize)
+    return m
+
+
+@pytest.mark.parametrize("first", range(0, 60, 20))
+def test_branch_and_price_takes_own_variables_into_its_master(first):
+    proved = []
+    for seed in range(first, first + 20):
+        best = ks.solve(with_switches(seed), method="exhaustive").objective
+        if best is not None and not (run := against(with_switches(seed), best - 1e-5)).is_closed:
+            assert price(run).bound >= best - 1e-9
+            proved.append(run.bound <= run.best + 1e-7)
+    assert np.mean(proved) > 0.9
 
 
 def test_a_plain_function_with_many_types_needs_no_declaration():

@@ -73,7 +73,7 @@ def branch_and_price(run: Run) -> Steps[None]:
     """For one block, if f seems to be a sum over its types."""
     if (yield from patiently(lambda: is_sum_over_types(run))):
         kinds = yield from patiently(lambda: run.clock.wait_for(_imported))
-        yield from kinds.BranchAndPrice(run, as_single_block(run)).steps()
+        yield from kinds.BranchAndPrice(run).steps()
 
 
 def new_cutter(run: Run, ignores_own_columns: bool) -> Any:

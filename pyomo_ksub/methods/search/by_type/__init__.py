@@ -7,7 +7,7 @@ for any f, and they are tight where f is a sum over types.
 import numpy as np
 
 from ....core.run import Run
-from ....core.single_block import as_single_block
+from .own_columns import split
 
 _TRIALS, _BUILT_IN_PICKS = 3, 200
 
@@ -16,7 +16,7 @@ def is_sum_over_types(run: Run) -> bool:
     """Tried on a few random selections. A user's function is spared those that are longer than any solution."""
     (evaluator,), generator = run.evaluators, np.random.default_rng(0)
     function = evaluator.function
-    picks = max(as_single_block(run).most_picks(), _BUILT_IN_PICKS * function.trusted)
+    picks = max(split(run)[0].most_picks(), _BUILT_IN_PICKS * function.trusted)
     for _ in range(_TRIALS):
         elements = generator.permutation(len(function.ground_set))[:picks]
         types = generator.permutation(function.k)[np.arange(len(elements)) % function.k]

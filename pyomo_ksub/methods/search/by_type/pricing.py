@@ -23,21 +23,14 @@ class Column:
     growth: float  # f(pairs) - f(empty)
 
 
-def linking_rows(model: SingleBlockModel) -> Flags:
-    """All but the packing rows on one type alone."""
-    types, row = model.rows.indices % model.k, model.row_of_entry
-    least, most = np.full(len(model.limit), model.k), np.full(len(model.limit), -1)
-    np.minimum.at(least, row, types)
-    np.maximum.at(most, row, types)
-    return (least != most) | ~model.is_packing
-
-
 class TypePricing:
     def __init__(self, run: Run, model: SingleBlockModel, kind: int, pairs: Ints) -> None:
         self._run, self._type, self.pairs = run, kind, pairs
         own_rows = model.is_packing & (model.rows[:, pairs].sum(axis=1) > model.limit)
         rows = {name: getattr(model, name)[own_rows] for name in ("rows", "limit", "value_weight")}
-        own = replace(model, constant=0.0, forced=model.forced[model.forced % model.k == kind], **rows)
+        own = replace(
+            model, constant=0.0, all_columns=None, forced=model.forced[model.forced % model.k == kind], **rows
+        )
         # What each type gives up adds up, and dual values leave no granularity.
         gap = replace(run.gap, relative=0.0, granularity=0.0, precision=run.gap.precision / model.k, rounding=0.0)
         self._explorer = SingleExplorer(SinglePlan(own, pairs, own.most_picks(pairs), gap), run.evaluators)

@@ -2,7 +2,8 @@
 
 import heapq
 import math
-from dataclasses import dataclass, field
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
@@ -10,9 +11,12 @@ import numpy as np
 from ....basics.arrays import Flags, Floats
 from ....core.clock import Steps, patiently
 from ....core.run import Run
-from ....core.single_block import SingleBlockModel
+from ....errors import SolverError
+from ....solvers.completion import Completion
+from ....solvers.plain import HEURISTIC_NODES
 from .master import Mix, RestrictedMaster
-from .pricing import Column, TypePricing, linking_rows
+from .own_columns import split
+from .pricing import Column, TypePricing
 
 _SMOOTHING = 0.75  # the weight of the best duals so far, against the master's own
 _FIRST_PRICING_WORK, _MOST_PRICING_WORK = 5e-4, 1.0
@@ -26,15 +30,17 @@ _ROUNDING = 1e-14
 class _Node:
     priority: float
     bound: float = field(compare=False)
+    own_bounds: Floats = field(compare=False)
     ones: tuple[int, ...] = field(compare=False, default=())
     zeros: tuple[int, ...] = field(compare=False, default=())
     duals: Floats | None = field(compare=False, default=None)
 
 
 class BranchAndPrice:
-    def __init__(self, run: Run, model: SingleBlockModel) -> None:
-        self._run, self._model = run, model
-        self._master = RestrictedMaster(model, linking_rows(model), run.units.objective_scale)
+    def __init__(self, run: Run) -> None:
+        self._run, (self._model, self._own) = run, split(run)
+        self._master = RestrictedMaster(self._model, self._own, run.units.objective_scale)
+        self._completion = Completion(run.problem, run.rows, run.clock, HEURISTIC_NODES)
         self._pricings: dict[int, TypePricing] = {}
         self._open: list[_Node] = []
         self._discarded, self._pricing_work = -math.inf, _FIRST_PRICING_WORK
@@ -49,7 +55,7 @@ class BranchAndPrice:
             yield _SETUP_WORK
         self._master.add([Column(kind, pairs[:0], 0.0) for kind in range(model.k)])
         duals = None if run.solution is None else (yield from patiently(self._start_from_incumbent))
-        node: _Node | None = _Node(0.0, math.inf, duals=duals)
+        node: _Node | None = _Node(0.0, math.inf, np.array([self._own.lower, self._own.upper]), duals=duals)
         while node is not None:
             child = yield from self._explore(node)
             run.nodes += 1
@@ -88,7 +94,7 @@ class BranchAndPrice:
         self._bases = [base for pricing in self._pricings.values() if (base := pricing.restrict(is_forced, is_free))]
         if len(self._bases) < len(self._pricings):
             return None
-        self._master.restrict(is_forced, is_free)
+        self._master.restrict(is_forced, is_free, node.own_bounds)
         return is_forced, is_free
 
     def _explore(self, node: _Node) -> Steps[_Node | None]:
@@ -100,18 +106,29 @@ class BranchAndPrice:
             yield from patiently(lambda: self._round(mix.x))
         if self._prunes(node):
             return None
+        if mix is not None and (doubt := np.abs(mix.own - mix.own.round())).max(initial=0.0) > _WHOLE:
+            column, lower, higher = doubt.argmax(), node.own_bounds.copy(), node.own_bounds.copy()
+            lower[1, column], higher[0, column] = np.floor(mix.own[column]), np.ceil(mix.own[column])
+            return self._branch(replace(node, own_bounds=higher), replace(node, own_bounds=lower))
         x = np.zeros(len(box[1])) if mix is None else mix.x * box[1]
         if not (doubt := np.minimum(x, 1 - x)).max() > _WHOLE:  # f is no sum after all, or the rows cannot hold
             self._discarded = max(self._discarded, node.bound)
             return None
         pair = int(np.argmax(doubt * (np.abs(self._run.evaluators[0].first_gains) + _WHOLE)))
-        heapq.heappush(self._open, _Node(-node.bound, node.bound, node.ones, (*node.zeros, pair), node.duals))
-        return _Node(-node.bound, node.bound, (*node.ones, pair), node.zeros, node.duals)
+        return self._branch(replace(node, ones=(*node.ones, pair)), replace(node, zeros=(*node.zeros, pair)))
+
+    def _branch(self, next_child: _Node, other: _Node) -> _Node:
+        heapq.heappush(self._open, replace(other, priority=-other.bound))
+        return next_child
 
     def _round(self, x: Floats) -> None:
         run, table = self._run, x.reshape(-1, self._model.k)
         elements = np.flatnonzero(table.sum(axis=1) > 0.5)
-        run.offer(run.point([elements * self._model.k + table[elements].argmax(axis=1)]))
+        point = run.point([elements * self._model.k + table[elements].argmax(axis=1)])
+        if self._completion.highest_objective(point) > run.best:
+            with suppress(SolverError):
+                if (completed := self._completion.best(point)) is not None:
+                    run.offer(completed)
 
     def _generate_columns(self, node: _Node) -> Steps[Mix | None]:
         """Lowers the node's bound. None if that prunes it before the master is solved, or if HiGHS fails."""
@@ -139,7 +156,7 @@ class BranchAndPrice:
     def _is_settled(self, node: _Node, mix: Mix) -> bool:
         """Whether the node must branch anyway, and its bound is nearly as low as it will get."""
         value, best = mix.objective + self._model.constant, self._run.best
-        is_fractional = np.minimum(mix.x, 1 - mix.x).max() > _WHOLE
+        is_fractional = any(np.abs(part - part.round()).max(initial=0.0) > _WHOLE for part in (mix.x, mix.own))
         return bool(is_fractional and best > -math.inf and node.bound - value < _SETTLED * (value - best))
 
     @property
@@ -147,12 +164,13 @@ class BranchAndPrice:
         return any(pricing.is_cut_short for pricing in self._pricings.values())
 
     def _price(self, duals: Floats) -> Steps[tuple[float, list[Column]]]:
-        weight, linear = self._master.net_objective(duals)
-        bounds, columns = self._master.best_known(weight, linear), []
+        master, (weight, linear, charges) = self._master, self._master.net_objective(duals)
+        bounds, columns = master.best_known(duals), []
         for (kind, pricing), base in zip(self._pricings.items(), self._bases, strict=True):
-            known = max(bounds[kind], weight * base.growth + linear[base.pairs].sum())
-            bounds[kind], column = yield from pricing.solve(weight, linear, known, self._pricing_work)
+            known = max(bounds[kind] + charges[kind], weight * base.growth + linear[base.pairs].sum())
+            bound, column = yield from pricing.solve(weight, linear, known, self._pricing_work)
+            bounds[kind] = bound - charges[kind]  # the empty column, which is not charged, is among the known ones
             columns += [column] if column else []
         yield _ROUND_WORK
-        terms = np.concatenate([[self._model.constant], duals * self._master.limit, bounds])
+        terms = np.concatenate([[self._model.constant], duals * master.limit, bounds, master.most_of_own(duals)])
         return float(terms.sum() + _ROUNDING * np.abs(terms).sum()), columns
