@@ -20,6 +20,7 @@ from .search import Searching, branch_and_price, needs_lp
 from .search.by_type.own_columns import has_one_block_and_counts
 
 _MANY_HARD_ROWS = 12
+_FILL_IN_WORK = 4e-13  # fitted to SCIP's first LP on covering, shift and k-cut models
 
 
 def _search(run: Run, may_decline: bool = False) -> tuple[Routine, Searching, list[Strategy]]:
@@ -80,7 +81,9 @@ def _has_many_hard_rows(run: Run) -> bool:
 def _work_of_compact_lp(run: Run) -> float:
     """An estimate for the first LP, which a solver cannot pause in. Infinite if a block has no compact model."""
     models = [compact_model_of(block) if run.settings.strengthen else None for block in run.problem.blocks]
-    return sum(work_of_an_iteration(one.on_x) * len(one.limit) / 2 if one else math.inf for one in models)
+    tables = [one.on_x for one in models if one]
+    work = sum(table.shape[0] * (work_of_an_iteration(table) + _FILL_IN_WORK * table.nnz**2) for table in tables)
+    return work if len(tables) == len(models) else math.inf
 
 
 def _is_plain_mip(run: Run) -> bool:

@@ -1,6 +1,7 @@
 """SCIP, through PySCIPOpt."""
 
 import contextlib
+import ctypes
 import math
 from collections.abc import Callable
 from typing import Any
@@ -40,6 +41,13 @@ _ENDINGS = {
     "unbounded": Ending.UNBOUNDED,
     "inforunbd": Ending.UNBOUNDED,
 }
+
+
+def _interrupt_lp(model: Any) -> None:
+    """One LP can take many minutes, and PySCIPOpt does not wrap the function that stops it."""
+    signature = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)
+    address = signature(("PyCapsule_GetPointer", ctypes.pythonapi))(model.to_ptr(False), b"scip")
+    ctypes.PyDLL(scip.scip.__file__).SCIPinterruptLP(ctypes.c_void_p(address), 1)
 
 
 class Scip(Solver):
@@ -88,6 +96,7 @@ class Scip(Solver):
         if self._is_running and self.model.getStage() in (SCIP_STAGE.PRESOLVING, SCIP_STAGE.SOLVING):
             with contextlib.suppress(Exception):
                 self.model.interruptSolve()
+                _interrupt_lp(self.model)
 
     def close(self) -> None:
         self.model.freeProb()

@@ -3,6 +3,10 @@
 import subprocess
 import sys
 
+import pytest
+
+from pyomo_ksub.solvers import scip
+
 SCRIPT = """
 import atexit, threading, time, types
 atexit.register(lambda: print([thread.name for thread in threading.enumerate()]))
@@ -33,3 +37,11 @@ print(threading.active_count())
 def test_no_thread_is_inside_a_solver_at_exit():
     done = subprocess.run([sys.executable, "-c", SCRIPT], capture_output=True, text=True, check=True)
     assert done.stdout.split() == ["2", "['MainThread']"]
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="symbols are not looked up in dependencies there")
+def test_scip_can_be_told_to_leave_an_lp():
+    """It takes a function that PySCIPOpt does not wrap, and `interrupt` would hide that this has gone."""
+    model = scip.scip.Model()
+    scip._interrupt_lp(model)
+    assert model.getStageName() == "PROBLEM"
