@@ -46,6 +46,20 @@ def test_a_poor_solution_is_improved_and_nothing_is_proved():
     assert start.run.best > poor and start.run.bound == bound
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_the_walk_swaps_types_where_no_single_move_is_allowed(seed, tune):
+    tune(fewest_annealed=1, temperatures=(0.2, 0.002))
+    overlap, m = np.triu(np.random.default_rng(seed).random((9, 9)), 1), pyo.ConcreteModel()
+    m.f = ks.KSubmodularObjective(
+        oracle=ks.oracles.PairwiseOverlap(np.full((9, 3), 2), np.kron(overlap + overlap.T, np.diag([1, 2, 3])))
+    )
+    m.three = pyo.Constraint(range(3), rule=lambda m, q: sum(m.f.x[:, q]) == 3)
+    best, start = ks.solve(m.clone()).objective, starting_from(m, np.arange(9) * 3 + np.arange(9) % 3)
+    assert start.run.best < best
+    give_turn(annealing.Annealing(start, seed), 0.2)
+    assert start.run.best == pytest.approx(best)
+
+
 @pytest.mark.parametrize("has_footprints", [True, False])
 @pytest.mark.parametrize("seed", range(12))
 def test_the_walk_keeps_any_rows_and_fixed_picks_and_meets_the_optimum(seed, has_footprints, tune):

@@ -64,7 +64,17 @@ class TestContract:
             assert (result.status, result.objective) == ("optimal", pytest.approx(best)), way
 
 
-@each_of([formulas.coverage, formulas.influence], "family")
+def thin(kind):
+    return lambda generator, n, k: (
+        kind(generator.random((12, n, k)).round(1) * (generator.random((12, n, k)) < 0.25)),
+        None,
+    )
+
+
+THIN = [ks.oracles.ConcaveCoverage, lambda table: ks.oracles.SaturatedCoverage(table, 0.7)]
+
+
+@pytest.mark.parametrize("family", [formulas.coverage, formulas.influence, formulas.pairwise_overlap, *map(thin, THIN)])
 def test_a_kernel_with_footprints_undoes_any_add(family):
     generator, n, k = np.random.default_rng(4), 6, 2
     oracle, _ = family(generator, n, k)

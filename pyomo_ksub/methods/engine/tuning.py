@@ -45,7 +45,7 @@ class Tuning:
     long_selection: int = 10
     first_sweeps: tuple[int, int] = (50, 2000)  # without an incidence matrix, and with one
     temperatures: tuple[float, float] = (0.025, 0.002)  # of what f brings for each pick
-    long_annealing: Share = Share(1.0, patience=10.0, least=0.2, delay=0.1)
+    long_annealing: Share = Share(1.0, patience=0.1, least=0.1, delay=0.1)
     short_annealing: Share = Share(0.5, patience=0.03, least=0.02, delay=0.5)
     crossover: Share = Share(1.0)
 

@@ -18,6 +18,7 @@ from ..shapes.tabulation import COEFFICIENTS, CURVATURE, INTERCEPT, SAG, SLOPE, 
 _MOST_STORED = 4_000_000  # multipliers over all depths; deeper nodes share the last row
 _RATE, _STIFFNESS = 0.3, 3.0
 _LINE_COST = 5.0  # in entries of a gain
+_RESIDUE = 1e-11  # of an amount; what rounding leaves of a load
 _LEAST_TOUCH = 0.02  # of a target's mean amount
 
 
@@ -43,7 +44,9 @@ class Loaded(Struct):
     constant: Floats
     total: Floats
     rise: Floats  # by entry, at the latest focus
+    picks: Ints  # by depth
     depth: int = 0
+    is_in_order: bool = True  # only the latest pick was ever removed, so that undoing is exact
 
 
 @compiled
@@ -58,24 +61,34 @@ def _multipliers(state: Loaded) -> Floats:
     return state.multiplier[min(state.depth, len(state.multiplier) - 1)]
 
 
+@compiled
+def _set_load(state: Loaded, target: int, load: float) -> None:
+    state.load[target], state.level[target] = load, 0.0 if state.is_capped else value_at(state.shape, load)
+
+
 def add(state: Loaded, pair: int) -> None:
-    filled, parent = state.undo_start[state.depth], _multipliers(state)
+    filled, parent = state.undo_start[state.depth] * state.is_in_order, _multipliers(state)
     for entry in range(state.start[pair], state.start[pair + 1]):
         target = state.target[entry]
         state.undo_load[filled], state.undo_level[filled], filled = state.load[target], state.level[target], filled + 1
-        state.load[target] += state.amount[entry]
-        state.level[target] = 0.0 if state.is_capped else value_at(state.shape, state.load[target])
-    state.depth += 1
+        _set_load(state, target, state.load[target] + state.amount[entry])
+    state.picks[state.depth], state.depth = pair, state.depth + 1
     state.undo_start[state.depth], child = filled, _multipliers(state)
-    for target in range(len(child) * (state.depth < len(state.multiplier))):
+    for target in range(len(child) * (state.depth < len(state.multiplier) and state.is_in_order)):
         child[target] = parent[target]
 
 
 def remove(state: Loaded, pair: int) -> None:
     state.depth -= 1
-    targets, first = state.target[state.start[pair] : state.start[pair + 1]], state.undo_start[state.depth]
-    scatter(state.load, targets, state.undo_load[first:])
-    scatter(state.level, targets, state.undo_level[first:])
+    state.is_in_order = state.is_in_order and state.picks[state.depth] == pair
+    if state.is_in_order:
+        targets, first = state.target[state.start[pair] : state.start[pair + 1]], state.undo_start[state.depth]
+        scatter(state.load, targets, state.undo_load[first:])
+        scatter(state.level, targets, state.undo_level[first:])
+    else:
+        for entry in range(state.start[pair], state.start[pair + 1]):
+            rest = state.load[state.target[entry]] - state.amount[entry]
+            _set_load(state, state.target[entry], rest * (rest > _RESIDUE * state.amount[entry]))
 
 
 def gains(state: Loaded, batch: Batch) -> None:
@@ -209,6 +222,7 @@ def build(amounts: sparse.csr_array, weight: Floats, table: Table | None, caps: 
             load=np.zeros(targets),
             level=np.full(targets, shape.pieces[0, COEFFICIENTS]),
             undo_start=np.zeros(depth + 1, np.int64),
+            picks=np.zeros(depth + 1, np.int64),
             undo_load=np.zeros(longest),
             undo_level=np.zeros(longest),
             multiplier=np.zeros((min(depth, _MOST_STORED // (targets + 1)) + 1, targets)),
@@ -221,6 +235,6 @@ def build(amounts: sparse.csr_array, weight: Floats, table: Table | None, caps: 
         state.multiplier[0] = first
         return state
 
-    return Kernel(
-        new_state, add, remove, gains, focus, relax, gain_work=5e-9 + 2e-9 * len(target) / max(amounts.shape[0], 1)
-    )
+    footprints = amounts if 3 * amounts.nnz <= np.prod(amounts.shape) else None  # else all pairs are rivals
+    gain_work = 5e-9 + 2e-9 * len(target) / max(amounts.shape[0], 1)
+    return Kernel(new_state, add, remove, gains, focus, relax, footprints=footprints, gain_work=gain_work)

@@ -23,22 +23,29 @@ class Overlapping(Struct):
     undo_start: Ints  # by depth
     undo_gain: Floats  # by entry of each pick
     pressure: Floats  # (O + D) times the point
+    picks: Ints  # by depth
     depth: int = 0
+    is_in_order: bool = True  # only the latest pick was ever removed, so that undoing is exact
 
 
 def add(state: Overlapping, pair: int) -> None:
-    filled = state.undo_start[state.depth]
+    filled = state.undo_start[state.depth] * state.is_in_order
     for entry in range(state.start[pair], state.start[pair + 1]):
         state.undo_gain[filled], filled = state.gain[state.other[entry]], filled + 1
         state.gain[state.other[entry]] -= state.overlap[entry]
-    state.depth += 1
+    state.picks[state.depth], state.depth = pair, state.depth + 1
     state.undo_start[state.depth] = filled
 
 
 def remove(state: Overlapping, pair: int) -> None:
     state.depth -= 1
-    saved = state.undo_gain[state.undo_start[state.depth] :]
-    scatter(state.gain, state.other[state.start[pair] : state.start[pair + 1]], saved)
+    state.is_in_order = state.is_in_order and state.picks[state.depth] == pair
+    if state.is_in_order:
+        saved = state.undo_gain[state.undo_start[state.depth] :]
+        scatter(state.gain, state.other[state.start[pair] : state.start[pair + 1]], saved)
+    else:
+        for entry in range(state.start[pair], state.start[pair + 1]):
+            state.gain[state.other[entry]] += state.overlap[entry]
 
 
 def gains(state: Overlapping, batch: Batch) -> None:
@@ -90,8 +97,13 @@ def build(worth: Floats, overlap: sparse.csr_array, depth: int) -> Kernel:
             diagonal=diagonal,
             gain=worth.copy(),
             undo_start=np.zeros(depth + 1, np.int64),
+            picks=np.zeros(depth + 1, np.int64),
             undo_gain=np.zeros(longest_rows(start, depth)),
             pressure=np.zeros(len(worth)),
         )
 
-    return Kernel(new_state, add, remove, gains, focus, relax, gain_work=3e-9 + 2e-10 * len(other) / max(len(worth), 1))
+    gain_work, footprints = (
+        3e-9 + 2e-10 * len(other) / max(len(worth), 1),
+        overlap + sparse.eye_array(len(worth), format="csr"),
+    )
+    return Kernel(new_state, add, remove, gains, focus, relax, footprints=footprints, gain_work=gain_work)

@@ -3,6 +3,7 @@
 Each run starts hot from the last one's end, cools down, and is longer than the last.
 """
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -23,6 +24,7 @@ _GROWTH = (1.3, 1.1)  # of a run's length, without an incidence matrix and with 
 # At which the runs start in turn. A mild start keeps part of the last run, and a hot one gets past blocking rows.
 _HEATS = ((1.0, 8.0), (1.0, 0.5))
 _WORK_AT_ONE_TEMPERATURE = 5e-4
+_PATIENCE = 3.0  # in multiples of the work that the latest success took
 
 
 def _incidence(by_pair: sparse.csr_array) -> walk.Incidence:
@@ -33,7 +35,8 @@ def _incidence(by_pair: sparse.csr_array) -> walk.Incidence:
 
 
 def new_walk(plan: SinglePlan, terms: Terms, kernel: Ints, incidence: Any) -> walk.Walk:
-    model = plan.model
+    model, pair_at = plan.model, np.full(len(plan.model.free), walk.EMPTY)
+    pair_at[plan.pairs] = np.where(model.free[plan.pairs], np.arange(len(plan.pairs)), walk.EMPTY)
     return walk.Walk(
         terms=terms,
         kernel=kernel,
@@ -44,6 +47,8 @@ def new_walk(plan: SinglePlan, terms: Terms, kernel: Ints, incidence: Any) -> wa
         free_pairs=np.flatnonzero(model.free[plan.pairs]).astype(np.uint32),
         is_free=model.free[plan.pairs],
         element=(plan.pairs // model.k).astype(np.uint32),
+        kind=(plan.pairs % model.k).astype(np.uint32),
+        pair_at=pair_at.reshape(-1, model.k),
         is_taken=np.zeros(len(model.free) // model.k, dtype=bool),
         slack=model.limit.copy(),
         slots=np.full(plan.depth + 1, walk.EMPTY),
@@ -62,7 +67,8 @@ class Chain:
         self._walk = new_walk(plan, terms, link(self._kernel, self._state), self._kernel.footprints)
         self._take, self._move = bind(walk.take, self._walk), bind(walk.move, self._walk)
         gains, looks = (20, 600) if self._is_sparse else (len(plan.pairs) + 10 * plan.depth, 15 * len(plan.pairs))
-        self._move_work = gains * self._kernel.work_of_a_gain + looks * TOUCH
+        swaps = self._is_sparse and plan.model.k > 1
+        self._move_work = (gains * self._kernel.work_of_a_gain + looks * TOUCH) * (1 + swaps)
         self._sweep = self._run_work = 0.0  # a sweep is one move for each pick
         self._runs, self._sweeps = 0, float(tuning.first_sweeps[self._is_sparse])
 
@@ -73,12 +79,12 @@ class Chain:
         state.size, state.objective, state.slots[:], state.generator[0] = 0, 0.0, walk.EMPTY, seed
         for pair in movable.tolist():
             self._take(pair)
-        self._unit = (state.objective - state.terms.linear[movable].sum()) / len(movable)
+        self._unit = abs(state.objective - state.terms.linear[movable].sum()) / len(movable)
         state.objective = state.best_objective = objective
 
     def _temperature(self) -> float:
         hottest, cold = self._tuning.temperatures
-        hot = hottest * _HEATS[self._is_sparse][self._runs % 2]
+        hot = hottest * _HEATS[self._is_sparse and self.plan.model.k == 1][self._runs % 2]
         return self._unit * hot * (cold / hot) ** (self._sweep / self._sweeps)
 
     def _pairs_in(self, slots: Ints) -> Ints:
@@ -112,6 +118,7 @@ class Annealing(Heuristic):
         super().__init__(incumbent)
         self._seed = int(np.random.default_rng([self.run.settings.seed, number]).integers(2**63))
         self._chain: Chain | None = None
+        self._work = self._work_to_success = 0.0
 
     @property
     def _is_long(self) -> bool:
@@ -124,7 +131,9 @@ class Annealing(Heuristic):
 
     @property
     def share(self) -> Share:  # type: ignore[override]
-        return self.tuning.long_annealing if self._is_long else self.tuning.short_annealing
+        """A success that took long earns long patience."""
+        share = self.tuning.long_annealing if self._is_long else self.tuning.short_annealing
+        return replace(share, patience=max(share.patience, self._is_long * _PATIENCE * self._work_to_success))
 
     def has_task(self) -> bool:
         return self.incumbent.can_anneal and self.incumbent.picks() is not None
@@ -145,3 +154,5 @@ class Annealing(Heuristic):
 
     def merge(self, task: Task, answer: Answer) -> None:
         self.incumbent.cooled += answer.details * self._is_long
+        self._work += answer.work
+        self._work_to_success = self._work_to_success if answer.solution is None else self._work

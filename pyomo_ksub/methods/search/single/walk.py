@@ -1,8 +1,8 @@
 """A random walk over feasible selections, at a temperature.
 
-A move empties one random slot and refills it. With incidence the candidates are few, mostly rivals of the pair that
-left, and without them all that fit. That pair and "nothing" are candidates too. Each is drawn in proportion to
-exp(its net gain / temperature).
+A move empties one random slot and refills it. With incidence the candidates are few, mostly rivals and other types of the
+pair that left, and without them all that fit. That pair and "nothing" are candidates too. Each is drawn in proportion to
+exp(its net gain / temperature). With incidence, two picks may then swap their types, by Metropolis's rule.
 """
 
 import numpy as np
@@ -15,9 +15,9 @@ from ....native.kernel import ADD, GAINS, REMOVE, STATE
 from .tree import Terms
 
 EMPTY = -1
-_RIVALS, _STRANGERS = 14, 2
+_RIVALS, _STRANGERS, _OTHER_TYPES = 14, 2, 8
 _MOST_NOISE = 10.0  # exceeded once in 20,000 draws, so a candidate that needs more is not worth its logarithms
-CANDIDATES = 1 + _RIVALS + _STRANGERS
+CANDIDATES = 1 + _RIVALS + _STRANGERS + _OTHER_TYPES
 
 
 class Incidence(Struct):
@@ -39,6 +39,8 @@ class Walk(Struct):
     free_pairs: Ints
     is_free: Flags
     element: Ints  # by pair
+    kind: Ints  # by pair: its type
+    pair_at: Ints  # by element and type, or EMPTY if that is not free
     is_taken: Flags  # by element
     slack: Floats
     slots: Ints  # the picks that may move, then EMPTY
@@ -115,12 +117,22 @@ def _is_listed(batch: Batch, pair: int) -> bool:
 
 
 @compiled
+def _list(walk: Walk, batch: Batch, pair: int) -> None:
+    if pair != EMPTY and _fits(walk, pair) and not _is_listed(batch, pair):
+        batch.pairs[batch.count], batch.count = pair, batch.count + 1
+
+
+@compiled
 def _list_few(walk: Walk, batch: Batch, left: int) -> None:
     batch.pairs[0], batch.count = max(left, 0), int(left != EMPTY)
     for draw in range(_RIVALS + _STRANGERS):
         pair = _rival(walk, left) if left != EMPTY and draw < _RIVALS else one_of(walk.generator, walk.free_pairs)
-        batch.pairs[batch.count] = pair
-        batch.count += not _is_listed(batch, pair) and _fits(walk, pair)
+        _list(walk, batch, pair)
+    types = walk.pair_at.shape[1]
+    if left != EMPTY and types > 1:
+        first = int(uniform(walk.generator) * types)
+        for kind in range(first, first + min(types, _OTHER_TYPES)):
+            _list(walk, batch, walk.pair_at[walk.element[left], kind % types])
 
 
 @compiled
@@ -164,17 +176,54 @@ def _draw_candidate(walk: Walk) -> int:
     return chosen
 
 
+@compiled
+def _refill(walk: Walk) -> None:
+    slot = int(uniform(walk.generator) * (walk.size + 1))
+    left = walk.slots[slot]
+    if left != EMPTY:
+        _release(walk, slot)
+    _ask_for_gains(walk, left)
+    chosen = _draw_candidate(walk)
+    if chosen != EMPTY:
+        _take(walk, chosen)
+    walk.objective += _net_gain(walk, chosen) - _net_gain(walk, left)
+
+
+@compiled
+def _gain_of(walk: Walk, pair: int) -> float:
+    walk.batch.pairs[0], walk.batch.count = pair, 1
+    call(walk.kernel[GAINS], walk.kernel[STATE], walk.batch)
+    return _net_gain(walk, pair)
+
+
+@compiled
+def _swap_types(walk: Walk) -> None:
+    first, second = int(uniform(walk.generator) * walk.size), int(uniform(walk.generator) * walk.size)
+    old, change = (walk.slots[first], walk.slots[second]), 0.0
+    new = walk.pair_at[walk.element[old[0]], walk.kind[old[1]]], walk.pair_at[walk.element[old[1]], walk.kind[old[0]]]
+    if new[0] == old[0] or new[0] == EMPTY or new[1] == EMPTY:
+        return
+    for slot in (max(first, second), min(first, second)):
+        pair = walk.slots[slot]
+        _release(walk, slot)
+        change -= _gain_of(walk, pair)
+    for pair in new:
+        change += _gain_of(walk, pair)
+        _take(walk, pair)
+    if not walk.broken and change >= walk.temperature * np.log(1.0 - uniform(walk.generator)):
+        walk.objective += change
+        return
+    for _ in new:
+        _release(walk, walk.size - 1)
+    for pair in old:
+        _take(walk, pair)
+
+
 def move(walk: Walk, count: int) -> int:
     for _ in range(count):
-        slot = int(uniform(walk.generator) * (walk.size + 1))
-        left = walk.slots[slot]
-        if left != EMPTY:
-            _release(walk, slot)
-        _ask_for_gains(walk, left)
-        chosen = _draw_candidate(walk)
-        if chosen != EMPTY:
-            _take(walk, chosen)
-        walk.objective += _net_gain(walk, chosen) - _net_gain(walk, left)
+        _refill(walk)
+        if walk.has_incidence and walk.pair_at.shape[1] > 1 and walk.size > 1:
+            _swap_types(walk)
         if walk.objective > walk.best_objective:
             walk.best_objective = walk.objective
             for place in range(len(walk.slots)):
@@ -184,7 +233,6 @@ def move(walk: Walk, count: int) -> int:
 
 def take(walk: Walk, pair: int) -> int:
     """Add a pair from outside, whether or not the rows hold yet."""
-    _ask_for_gains(walk, pair)
-    walk.objective += _net_gain(walk, pair)
+    walk.objective += _gain_of(walk, pair)
     _take(walk, pair)
     return 0
