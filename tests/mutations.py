@@ -165,7 +165,7 @@ MUTATIONS = {
     ),
     "joint ceiling too low": (f"{JOINT}/implied.py", "+ 1e-13)", "- 1e-3)", BOXES),
     "switch rows too tight": (f"{JOINT}/implied.py", "-np.ones(len(groups))", "-0.9 * np.ones(len(groups))", BOXES),
-    "capacity too small": (f"{JOINT}/plan.py", "room[row] * (1 + 1e-9)", "room[row] * (1 - 1e-3)", BOXES),
+    "capacity too small": ("core/linear.py", "lightest, spare[row]", "lightest, 0.7 * spare[row]", BOXES),
     "kernel cuts too tight": (f"{JOINT}/cutter.py", "+ unit * side,", "+ 0.99 * unit * side,", KERNEL_CUTS),
     "network cuts too tight": (
         "methods/cutting/networks.py",

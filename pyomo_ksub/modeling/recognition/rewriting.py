@@ -93,7 +93,8 @@ class Rewriting:
         most, sizes = weights.sum(), matrix[:, list(load)].tocsr()
         for row in np.flatnonzero(np.diff(sizes.indptr) == len(load)).tolist():
             order = np.argsort((size := sizes[[row]].toarray().ravel()) / weights)
-            most = min(most, np.interp(limits[row], *(np.append(0, own[order].cumsum()) for own in (size, weights))))
+            used, loaded = (np.append(0, own[order].cumsum()) for own in (size, weights))
+            most = min(most, np.interp(limits[row], used, loaded))
         return float(most)
 
     def form_of(self, row: int) -> Form:

@@ -80,7 +80,7 @@ class RestrictedMaster:
 
     def net_objective(self, duals: Floats) -> tuple[float, Floats, Floats]:
         """Once the linking rows are priced: the weight of f, the linear terms, and what using each type costs."""
-        charges = np.bincount(self._own.switched_types, duals[self._switch_rows], self._model.k)
+        charges = np.bincount(self._own.switched_types, duals[self._switch_rows], self._model.k).astype(float)
         weight = self._model.weight + float(duals @ self._value_weight)
         return weight, self._model.linear - self._links_by_pair @ duals, charges
 

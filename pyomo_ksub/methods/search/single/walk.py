@@ -1,8 +1,8 @@
 """A random walk over feasible selections, at a temperature.
 
-A move empties one random slot and refills it. With incidence the candidates are few, mostly rivals and other types of the
-pair that left, and without them all that fit. That pair and "nothing" are candidates too. Each is drawn in proportion to
-exp(its net gain / temperature). With incidence, two picks may then swap their types, by Metropolis's rule.
+A move empties one random slot and refills it. With incidence the candidates are few, mostly rivals and other types of
+the pair that left, and without them all that fit. That pair and "nothing" are candidates too. Each is drawn in
+proportion to exp(its net gain / temperature). With incidence, two picks may then swap types, by Metropolis's rule.
 """
 
 import numpy as np
