@@ -39,6 +39,11 @@ CONCAVE = [
     lambda z, c, f: -f.log(1 + f.exp(c - z)),
     lambda z, c, f: 1 / (1 + f.exp(-c * z)),
     lambda z, c, f: f.exp(z) / (0.5 + f.exp(z)),
+    lambda z, c, f: z / f.sqrt(c + z),
+    lambda z, c, f: 3 * z - z * f.sqrt(z),
+    lambda z, c, f: z - z * z * z / 20,
+    lambda z, c, f: z - z * (0.2 + 0.15 * (z / c) ** 4),
+    lambda z, c, f: f.asinh(c * z),
 ]
 NOT_CONCAVE = [
     lambda z, c, f: z**2,
@@ -63,6 +68,9 @@ NOT_CONCAVE = [
     lambda z, c, f: (1 + c * f.exp(-z)) ** -2,
     lambda z, c, f: -z / (2.013 * c - z),
     lambda z, c, f: f.log(2.013 * c - z),
+    lambda z, c, f: z * (z - c) * (3 - z),
+    lambda z, c, f: z * f.sqrt(z + c),
+    lambda z, c, f: z / f.sqrt(z),
 ]
 
 
@@ -184,7 +192,8 @@ class Case:
         if self.coin():
             both = sum(float(a) * self.x[i] * self.x[j] for (i, j), a in np.ndenumerate(overlap) if a)
             return self.dot(worth) - both, lambda x: worth @ x - x @ overlap @ x
-        cut = sum(float(a) * (self.x[i] - self.x[j]) ** 2 for (i, j), a in np.ndenumerate(overlap) if a)
+        apart = abs if self.coin() else lambda difference: difference**2
+        cut = sum(float(a) * apart(self.x[i] - self.x[j]) for (i, j), a in np.ndenumerate(overlap) if a)
         return cut, lambda x: (overlap * (x[:, None] - x) ** 2).sum()
 
     def nested(self, is_wrong):

@@ -35,6 +35,17 @@ class Form:
     def is_constant(self) -> bool:
         return not self.linear and not self.terms
 
+    def alone(self, name: str) -> Term | None:
+        """Its one term, if it has nothing else and that is an atom of this name."""
+        is_alone = len(self.terms) == 1 and not self.linear and not self.constant
+        return self.terms[0] if is_alone and self.terms[0][1].name == name else None
+
+    @property
+    def divisor(self) -> "Form | None":
+        """z, if this is 1 / z."""
+        term = self.alone("power")
+        return term[1].arguments[0] if term and term[0] == 1 and term[1].parameter == -1 else None
+
     def add(self, factor: float, other: "Form") -> "Form":
         if factor:
             linear = self.linear

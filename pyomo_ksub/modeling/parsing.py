@@ -141,5 +141,5 @@ def _function(name: str, arguments: list[Form], source: Any) -> Form:
         return _power(arguments[0], Form(0.5), source)
     if name == "log10":
         return Form.of(Atom("log", tuple(arguments), source=source), 1 / math.log(10))
-    is_known = name in ("log", "exp", "abs", "tanh", "atan")
+    is_known = name in ("log", "exp", "abs", "tanh", "atan", "asinh")
     return Form.of(Atom(name if is_known else UNKNOWN, tuple(arguments), 0.0 if is_known else name, source))

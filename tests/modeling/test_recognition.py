@@ -144,6 +144,28 @@ def test_a_share_written_site_by_site_is_one_ratio(capsys):
     assert ks.solve(m).objective == pytest.approx(3 / 4 - 0.1)
 
 
+@pytest.mark.parametrize("most", [1.0, 0.6])
+def test_choice_probabilities_in_variables_are_one_ratio_unless_their_bounds_can_bind(most):
+    m, pull = binaries(), [0.5, 1.0, 2.0, 0.3, 0.9]
+    m.chance, load = pyo.Var(range(5), bounds=(0, most)), sum(a * x for a, x in zip(pull, m.x.values(), strict=True))
+    m.logit = pyo.Constraint(range(5), rule=lambda m, i: m.chance[i] == pull[i] * m.x[i] / (1 + load))
+    m.goal = pyo.Objective(expr=sum(m.chance.values()) - 0.05 * sum(m.x.values()), sense=pyo.maximize)
+    if most < 2 / 3:
+        with pytest.raises(ks.ModelError, match="logit.*ratio of different"):
+            ks.solve(m)
+    else:
+        assert (ks.solve(m).objective, m.chance[2].value) == pytest.approx((3 / 4 - 0.1, 0.5))
+
+
+def test_a_site_that_covers_one_customer_is_not_taken_for_that_customers_variable(capsys):
+    m = pyo.ConcreteModel()
+    m.missed, m.x = pyo.Var(range(4), within=pyo.Binary), pyo.Var(range(5), within=pyo.Binary)
+    m.goal = pyo.Objective(expr=sum((j + 1) * missed for j, missed in m.missed.items()))
+    m.covered = pyo.Constraint(range(4), rule=lambda m, j: m.missed[j] + m.x[j] + m.x[j + 1] >= 1)
+    m.few = pyo.Constraint(expr=sum(m.x.values()) <= 1)
+    assert "goal: coverage, 4 terms" in explained(m, capsys) and ks.solve(m).objective == 3
+
+
 def test_terms_stand_beside_a_block():
     f, m = Function(0, 4, 2), pyo.ConcreteModel()
     m.f = f.block()

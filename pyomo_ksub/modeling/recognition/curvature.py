@@ -94,6 +94,7 @@ RULES = {
     "min": Rule(np.minimum, lambda z, cap: float(z < cap), lambda *_: CONCAVE_RISING),
     "tanh": Rule(lambda z, _: np.tanh(z), lambda z, _: 1 - np.tanh(z) ** 2, _of_sigmoid),
     "atan": Rule(lambda z, _: np.arctan(z), lambda z, _: 1 / (1 + z * z), _of_sigmoid),
+    "asinh": Rule(lambda z, _: np.arcsinh(z), lambda z, _: (1 + z * z) ** -0.5, _of_sigmoid),
     "z log z": Rule(lambda z, _: z * np.log(z), lambda z, _: 1 + np.log(z), _of_z_log_z, 1 / math.e),
 }
 
@@ -140,6 +141,18 @@ def _sum(parts: list[float]) -> float:
     return 0.0 if abs(total) < _ROUNDING * sum(map(abs, parts)) else total
 
 
+def _highest_ratio(top: Form, bottom: Form, lower: Any, upper: Any) -> float:
+    """Of linear forms with finite ranges, the second positive, by Dinkelbach's method."""
+    highest = -math.inf
+    while True:
+        excess = dict.fromkeys(bottom.linear, 0.0) | top.linear
+        Form(0.0, excess).add(-highest if highest > -math.inf else 0.0, bottom)
+        corner = {column: (upper if a > 0 else lower)[column] for column, a in excess.items()}
+        if (ratio := value_of(top, corner) / value_of(bottom, corner)) <= highest:
+            return highest
+        highest = ratio
+
+
 def _range_of_atom(atom: Atom, lower: Any, upper: Any) -> tuple[float, float]:
     if atom.name == BEST_OF:
         return 0.0, atom.parameter.total(upper)
@@ -148,6 +161,10 @@ def _range_of_atom(atom: Atom, lower: Any, upper: Any) -> tuple[float, float]:
         ends = [1.0]
         for own in ranges:
             ends = [one * other if one and other else 0.0 for one in (min(ends), max(ends)) for other in own]
+        top, bottom = atom.arguments[0], atom.arguments[-1].divisor
+        is_ratio = len(ranges) == 2 and ranges[1][0] > 0 and math.isfinite(sum(ends))
+        if is_ratio and bottom and not top.terms and not bottom.terms:
+            return min(ends), _highest_ratio(top, bottom, lower, upper)
     elif atom.name in RULES and RULES[atom.name].behaviour(*ranges[0], atom.parameter):
         (low, high), rule = ranges[0], RULES[atom.name]
         ends = [float(rule.value(z, atom.parameter)) for z in (low, high, min(max(rule.turning_point, low), high))]

@@ -7,11 +7,11 @@ import numpy as np
 
 from ...basics.arrays import Flags, Floats, Ints
 from ...core.linear import Entries, Sides
-from ..forms import Atom, Form
+from ..forms import PRODUCT, Atom, Form
 from .curvature import range_of
 from .rewriting import Rewriting, counted, names_of
 
-_ALWAYS_RISING = ("log", "exp", "min", "tanh", "atan")
+_ALWAYS_RISING = ("log", "exp", "min", "tanh", "atan", "asinh")
 _FEW = 2
 
 
@@ -82,6 +82,8 @@ def substitute_defined(rewriting: Rewriting) -> None:
     rewriting.simplify(simplifier)
     if definitions:
         rewriting.substitute(definitions)
+        if any(atom.name == PRODUCT for form in definitions.values() for _, atom in form.terms):
+            rewriting.simplify(rewriting.simplifier({}))  # shares that had a variable each now meet
         bounds, (lower, upper) = dict[int, Form](), rewriting.bounds
         for column, form in definitions.items():
             bounds |= rewriting.replace_row(rows[column], form, lower[column], upper[column])
@@ -147,12 +149,13 @@ class _Holding:
         return held.where((is_covering & ~self._is_nonlinear[held.row]) | is_other | self._in_terms[held.column])
 
     def choices(self, takes_any_row: bool) -> list[tuple[int, int, float, int]]:
-        """(column, row, side, direction), with one column for each row: that which stands in the fewest rows."""
+        """(column, row, side, direction), with one column for each row: that which stands in the fewest constraints."""
         entries, sides = self._entries, self._sides
         up, down = (self._held(direction, takes_any_row) for direction in (1, -1))
         down = down.where(~entries.rows_with(np.isin(np.arange(len(self.lower)), up.column))[down.row])
         rows, columns = np.append(up.row, down.row), np.append(up.column, down.column)
-        order = np.lexsort((-columns, entries.column_sums(np.ones(len(entries.row)))[columns]))
+        uses = entries.column_sums(np.where(sides.origin[entries.row] == self._rewriting.objective, 0.5, 1.0))
+        order = np.lexsort((-columns, uses[columns]))
         chosen = order[np.unique(rows[order], return_index=True)[1]]
         is_chosen = np.isin(np.arange(len(self.lower)), columns[chosen])
         chosen = chosen[entries.row_sums(is_chosen[entries.column])[rows[chosen]] == 1]

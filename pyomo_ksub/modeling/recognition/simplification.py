@@ -38,22 +38,11 @@ def _multiple(form: Form, other: Form) -> float | None:
     return multiple_of(flattened(form), flattened(other))
 
 
-def _alone(form: Form, name: str) -> Term | None:
-    """The form's one term, if it has nothing else and that is an atom of this name."""
-    is_alone = len(form.terms) == 1 and not form.linear and not form.constant
-    return form.terms[0] if is_alone and form.terms[0][1].name == name else None
-
-
-def _divisor(form: Form) -> Form | None:
-    term = _alone(form, "power")
-    return term[1].arguments[0] if term and term[0] == 1 and term[1].parameter == -1 else None
-
-
 def _over_common_divisors(terms: list[Term]) -> list[Term]:
     """A market share is often written as one ratio for each site."""
     others, ratios, keys = [], defaultdict[Any, list[Term]](list), dict[int, Any]()
     for coefficient, atom in terms:
-        if atom.name == PRODUCT and len(atom.arguments) == 2 and (divisor := _divisor(atom.arguments[1])):
+        if atom.name == PRODUCT and len(atom.arguments) == 2 and (divisor := atom.arguments[1].divisor):
             if id(divisor) not in keys:
                 keys[id(divisor)] = ratios[divisor.key()]
             keys[id(divisor)].append((coefficient, atom))
@@ -99,7 +88,7 @@ class Simplifier:
         if atom.name == "exponential" and atom.parameter > 0:
             exponent = Form().add(math.log(atom.parameter), atom.arguments[0])
             return self._atom(Atom("exp", (exponent,), source=atom.source))
-        if atom.name == "log" and (product := _alone(atom.arguments[0], PRODUCT)) and product[0] > 0:
+        if atom.name == "log" and (product := atom.arguments[0].alone(PRODUCT)) and product[0] > 0:
             return self._logarithm(*product) or Form.of(atom)
         return self._power(atom) if atom.name == "power" else Form.of(atom)
 
@@ -132,9 +121,9 @@ class Simplifier:
     def _power(self, atom: Atom) -> Form:
         """Of an exponential, or of a power of something that is not negative."""
         (base,), power = atom.arguments, atom.parameter
-        if (term := _alone(base, "exp")) and term[0] > 0:
+        if (term := base.alone("exp")) and term[0] > 0:
             return Form.of(term[1].with_arguments(Form().add(power, term[1].arguments[0])), term[0] ** power)
-        if (term := _alone(base, "power")) and term[0] > 0 and range_of(term[1].arguments[0], *self._bounds)[0] >= 0:
+        if (term := base.alone("power")) and term[0] > 0 and range_of(term[1].arguments[0], *self._bounds)[0] >= 0:
             inner, both = term[1].arguments[0], term[1].parameter * power
             merged = inner if both == 1 else Form.of(Atom("power", (inner,), both, atom.source))
             return Form().add(term[0] ** power, merged)
@@ -145,27 +134,41 @@ class Simplifier:
         factors = [factor for factor in atom.arguments if not factor.is_constant]
         if len(factors) < 2:
             return Form().add(number, factors[0]) if factors else Form(number)
-        exponentials = [term for factor in factors if (term := _alone(factor, "exp"))]
+        exponentials = [term for factor in factors if (term := factor.alone("exp"))]
         if len(exponentials) == len(factors):
             exponent = Form()
             for coefficient, own in exponentials:
                 number, exponent = number * coefficient, exponent.add(1.0, own.arguments[0])
             return Form().add(number, self._atom(Atom("exp", (exponent.without_zeros(),), source=atom.source)))
-        if len(factors) == 2 and (two := self._two_factors(factors[0], factors[1], atom.source)) is not None:
-            return Form().add(number, two)
-        return Form.of(atom.with_arguments(*factors), number)
+        total: Form | None = factors[0]
+        for factor in factors[1:]:
+            total = total and self._multiplied_out(total, factor, atom.source)
+        return Form().add(number, total) if total else Form.of(atom.with_arguments(*factors), number)
 
-    def _two_factors(self, first: Form, second: Form, source: Any) -> Form | None:
-        """Where one is `a * z + b`, and the other is 1 / z, log(z) or z, this multiplies them out."""
+    def _multiplied_out(self, first: Form, second: Form, source: Any) -> Form | None:
+        """Where one is `a * z + b`, and the other is z, log(z), a power of z, or a sum of those."""
         for one, other in ((first, second), (second, first)):
-            if (divisor := _divisor(other)) and (a := _multiple(one, divisor)) is not None:
-                rest = one.constant - a * divisor.constant
-                is_defined = rest or RULES["power"].behaviour(*range_of(divisor, *self._bounds), -1.0)
-                return Form(a).add(rest, other) if is_defined else None  # without a rest, the pole would be lost
-            if (term := _alone(other, "log")) and (a := _multiple(one, z := term[1].arguments[0])) is not None:
+            if (term := other.alone("power")) and (a := _multiple(one, z := term[1].arguments[0])) is not None:
+                rest, power = one.constant - a * z.constant, term[1].parameter
+                if not rest and not RULES["power"].behaviour(*range_of(z, *self._bounds), power):
+                    return None  # a pole would be lost
+                higher = Form(1.0) if power == -1 else Form.of(Atom("power", (z,), power + 1, source))
+                return Form().add(a * term[0], higher).add(rest, other)
+            if (term := other.alone("log")) and (a := _multiple(one, z := term[1].arguments[0])) is not None:
                 product = Form.of(Atom("z log z", (z,), source=source), a * term[0])
                 return product.add(one.constant - a * z.constant, other)
-        if (a := _multiple(first, second)) is None:
+        if (a := _multiple(first, second)) is not None:
+            square = self._power(Atom("power", (second,), 2.0, source))
+            return Form().add(a, square).add(first.constant - a * second.constant, second)
+        return self._distributed(first, second, source) or self._distributed(second, first, source)
+
+    def _distributed(self, factor: Form, summed: Form, source: Any) -> Form | None:
+        parts = [Form(terms=[term]) for term in summed.terms] + [Form(0.0, summed.linear)] * bool(summed.linear)
+        if factor.terms or not summed.terms or len(parts) + bool(summed.constant) == 1:
             return None
-        square = self._power(Atom("power", (second,), 2.0, source))
-        return Form().add(a, square).add(first.constant - a * second.constant, second)
+        total = Form().add(summed.constant, factor)
+        for part in parts:
+            if (product := self._multiplied_out(factor, part, source)) is None:
+                return None
+            total.add(1.0, product)
+        return total

@@ -13,7 +13,7 @@ from ...errors import DataError
 from ...function.declared import Function
 from ..forms import BEST_OF, PRODUCT, Atom, Form
 from . import making, univariate
-from .curvature import LOAD, Undefined, Unrecognised, slope_at
+from .curvature import LOAD, Undefined, Unrecognised, behaviour_of, slope_at, value_at
 from .grounds import Ground, Grounds
 from .rewriting import Rewriting, matrix_of
 
@@ -85,9 +85,25 @@ class Terms:
             sign = math.copysign(1.0, next(iter(base.linear.values())))
             self._add_load(univariate.moved(curve, sign), base.linear, sign)
         except Unrecognised:
-            if (atom.name, atom.parameter) != ("power", 2) or atom.arguments[0].terms:
+            if (atom.name, atom.parameter) == ("power", 2) and not atom.arguments[0].terms:
+                self._expand(coefficient, atom.arguments[0], atom.arguments[0])
+            elif (
+                len(base.linear) != 2
+                or math.prod(base.linear.values()) > 0
+                or not self._add_as_overlap(curve, base.linear)
+            ):
                 raise
-            self._expand(coefficient, atom.arguments[0], atom.arguments[0])
+
+    def _add_as_overlap(self, curve: Form, load: Load) -> bool:
+        """A function of the difference of two binaries is a multiple of their product, plus a linear part."""
+        (one, a), (other, b) = load.items()
+        behaviour_of(curve, min(a, b), max(a, b))  # raises where it is undefined
+        neither, first, second, both = value_at(curve, np.array([0.0, a, b, a + b])).tolist()
+        if not -math.inf < (interaction := both - first - second + neither) < 0:
+            return False
+        self.rest.add(1.0, Form(neither, {one: first - neither, other: second - neither}))
+        self._expand(interaction, Form(0.0, {one: 1.0}), Form(0.0, {other: 1.0}))
+        return True
 
     def _add_target(self, name: str, key: Hashable, new: _Targets, load: Load, **more: float) -> None:
         (targets := self._targets.setdefault(key, new)).loads.append(load)
