@@ -6,6 +6,7 @@ counts, so threads that share them do not contend.
 
 import hashlib
 import inspect
+from functools import cache
 from typing import Any, ClassVar, dataclass_transform
 
 import numba
@@ -36,9 +37,6 @@ class _Number:
     def __get__(self, struct: Any, owner: type) -> Any:
         return self if struct is None else struct.__dict__[self.view].item(self.word)
 
-    def __set__(self, struct: Any, value: float) -> None:
-        struct.__dict__[self.view][self.word] = value
-
 
 @dataclass_transform(kw_only_default=True)
 class Struct:
@@ -50,14 +48,17 @@ class Struct:
 
     _kinds: ClassVar[dict[str, str]]
     _defaults: ClassVar[dict[str, Any]]
+    _numbers: ClassVar[dict[str, _Number]]
 
     def __init_subclass__(cls) -> None:
         annotations = inspect.get_annotations(cls)
         cls._kinds = {name: getattr(kind, "__name__", str(kind)) for name, kind in annotations.items()}
         cls._defaults = {name: vars(cls)[name] for name in annotations if name in vars(cls)}
+        cls._numbers = {}
         for position, (name, kind) in enumerate(cls._kinds.items()):
             if kind in _NUMBER_TYPES:
-                setattr(cls, name, _Number(position, kind == "float"))
+                cls._numbers[name] = _Number(position, kind == "float")
+                setattr(cls, name, cls._numbers[name])
 
     def __init__(self, **values: Any) -> None:
         values = self._defaults | values
@@ -71,9 +72,9 @@ class Struct:
         }
 
     def __setattr__(self, name: str, value: Any) -> None:
-        if self._kinds.get(name) not in _NUMBER_TYPES:
+        if (number := self._numbers.get(name)) is None:
             raise AttributeError(f"{name} cannot be rebound: compiled code holds its address")
-        super().__setattr__(name, value)
+        self.__dict__[number.view][number.word] = value
 
     def _store(self, word: int, name: str, value: Any) -> Any:
         """Write one field and return its numba type."""
@@ -88,7 +89,13 @@ class Struct:
         if not (isinstance(value, np.ndarray) and value.flags.c_contiguous and 1 <= value.ndim <= 3):
             raise TypeError(f"{name} must be a C-contiguous array of one to three dimensions")
         words[word : word + 1 + value.ndim] = (value.ctypes.data, *value.shape)
-        return types.Array(numba.from_dtype(value.dtype), value.ndim, "C")
+        return _array_type(value.dtype, value.ndim)
+
+
+@cache
+def _array_type(dtype: np.dtype[Any], dimensions: int) -> Any:
+    """numba takes longer to make one than a small struct takes to fill."""
+    return types.Array(numba.from_dtype(dtype), dimensions, "C")
 
 
 def address_of(struct: Struct) -> int:
@@ -104,9 +111,7 @@ def live(struct: Struct, name: str) -> Any:
 def type_of(struct: Struct) -> StructType:
     fields = struct.__dict__["_fields"]
     key = (type(struct).__name__, *fields.items())
-    if key not in _known_types:
-        _known_types[key] = StructType(type(struct).__name__, fields)
-    return _known_types[key]
+    return _known_types.get(key) or _known_types.setdefault(key, StructType(type(struct).__name__, fields))
 
 
 _known_types: dict[tuple[Any, ...], StructType] = {}
