@@ -19,6 +19,7 @@ from .engine.tuning import current
 from .search import Searching, branch_and_price, needs_lp
 from .search.by_type.own_columns import has_one_block_and_counts
 
+_PRICING = "branch and price"
 _MANY_HARD_ROWS = 12
 _FILL_IN_WORK = 4e-13  # fitted to SCIP's first LP on covering, shift and k-cut models
 
@@ -27,7 +28,7 @@ def _search(run: Run, may_decline: bool = False) -> tuple[Routine, Searching, li
     first, searching = Routine(run, "greedy", partial(greedy.first_solution, run)), Searching(run, may_decline)
     others = [*searching.strategies, *_for_floors(run), *_for_one_block(run, searching)]
     if has_one_block_and_counts(run.problem) and run.problem.blocks[0].function.k > 1:
-        others += [Routine(run, "branch and price", partial(branch_and_price, run)).sharing(current().branch_and_price)]
+        others += [Routine(run, _PRICING, partial(branch_and_price, run)).sharing(current().branch_and_price)]
     for strategy in others:
         strategy.when(lambda condition=strategy.may_start: first.is_finished and condition())  # type: ignore[misc]
     return first, searching, [first, *others]
@@ -105,7 +106,10 @@ def _auto(run: Run) -> list[Strategy]:
     def may_do_better() -> bool:
         if not first.is_finished or (run.work < cuts.share.delay and not searching.is_too_large):
             return False
-        if cuts.has_started or searching.is_too_large or run.solution is None or has_hard_rows():
+        if cuts.has_started or searching.is_too_large or run.solution is None:
+            return True
+        is_priced = any(one.name == _PRICING and one.has_task() for one in strategies)
+        if has_hard_rows() and (not is_priced or lp_work() < math.inf):
             return True
         picks = (run.solution - run.problem.linear.lower)[run.problem.is_x].sum()
         return picks >= cuts.tuning.long_for_mip and run.work >= lp_work()
