@@ -1,5 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
+# Python compiles the few modules that are imported, which is a minute quicker than letting pip compile them all.
+INSTALL := install -q --no-compile
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test test-lowest lint bench cross-check mutations
 
@@ -15,7 +18,7 @@ test-lowest:
 	$(PYTHON) -m venv --clear .venv-lowest
 	grep -oE '"[a-z-]+(\[[a-z]+\])?>=[0-9.]+"' pyproject.toml | grep -v setuptools \
 		| sed -E 's/"//g; s/\[[a-z]+\]//; s/>=(.*)/==\1.*/' > .venv-lowest/lowest.txt
-	.venv-lowest/bin/pip install -q -c .venv-lowest/lowest.txt -e ".[dev]"
+	.venv-lowest/bin/pip $(INSTALL) -c .venv-lowest/lowest.txt -e ".[dev]"
 	.venv-lowest/bin/python -m pyomo_ksub warm-up
 	.venv-lowest/bin/python -m pytest -q -n 2 --dist loadgroup
 
@@ -41,9 +44,9 @@ $(BIN)/pip:
 	$(PYTHON) -m venv .venv
 
 .venv/.runs: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install -q -e ".[plot]"
+	$(BIN)/pip $(INSTALL) -e ".[plot]"
 	touch $@
 
 .venv/.develops: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install -q -e ".[dev]"
+	$(BIN)/pip $(INSTALL) -e ".[dev]"
 	touch $@

@@ -2,11 +2,14 @@ import doctest
 import re
 import subprocess
 import sys
+from contextlib import chdir
 from pathlib import Path
 
 import pytest
 
 import pyomo_ksub as ks
+
+from .scripts import run_script
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -18,10 +21,14 @@ def code_of(page):
 
 def run_page(page, folder):
     (script := folder / "page.py").write_text(code := code_of(page), encoding="utf-8")
-    done = subprocess.run([sys.executable, "-X", "utf8", script], cwd=folder, capture_output=True, encoding="utf-8")
-    assert done.returncode == 0, done.stderr
+    with chdir(folder):
+        printed = run_script(script)
     for promised in re.findall(r"print\(.*\)  # (.*)", code):
-        assert promised in done.stdout.splitlines()
+        assert promised in printed.splitlines()
+
+
+def test_the_readme_needs_nothing_that_the_tests_have_set_up(tmp_path):
+    subprocess.run([sys.executable, "-c", code_of(ROOT / "README.md")], cwd=tmp_path, check=True)
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if code_of(page)], ids=lambda page: page.name)

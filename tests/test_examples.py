@@ -1,5 +1,4 @@
 import json
-import runpy
 import subprocess
 import sys
 from pathlib import Path
@@ -12,25 +11,19 @@ import pytest
 import pyomo_ksub as ks
 
 from . import spellings
+from .scripts import run_script
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 NAMES = ["sensor_placement", "influence_maximization", "feature_selection", "drug_interactions"]
 
 
-@pytest.fixture
-def example(monkeypatch, capsys):
-    def run(name, *arguments):
-        monkeypatch.syspath_prepend(EXAMPLES)
-        monkeypatch.setattr(sys, "argv", [name, *map(str, arguments)])
-        runpy.run_path(str(EXAMPLES / f"{name}.py"), run_name="__main__")
-        printed = capsys.readouterr().out
-        return json.loads(printed) if "--json" in arguments else printed
-
-    return run
+def example(name, *arguments):
+    printed = run_script(EXAMPLES / f"{name}.py", *arguments)
+    return json.loads(printed) if "--json" in arguments else printed
 
 
 @pytest.mark.parametrize("name", [*NAMES, "robust_placement", "shop_locations"])
-def test_each_runs_without_a_file(example, name, tmp_path):
+def test_each_runs_without_a_file(name, tmp_path):
     assert "optimal" in example(name, "--budget", 2, "--plot", tmp_path / "picture.png")
     assert (tmp_path / "picture.png").read_bytes().startswith(b"\x89PNG")
     exact, greedy = (example(name, "--budget", 2, "--method", method, "--json") for method in ("auto", "greedy"))
@@ -39,19 +32,19 @@ def test_each_runs_without_a_file(example, name, tmp_path):
     assert not any(example(name, "--budget", 0, "--json")["selection"].values())
 
 
-def test_a_robust_placement_is_worth_its_worst_period_less_its_gateways(example):
+def test_a_robust_placement_is_worth_its_worst_period_less_its_gateways():
     answer = example("robust_placement", "--budget", 2, "--gateway-cost", 0.1, "--json")
     assert answer["objective"] == pytest.approx(min(answer["periods"]) - 0.1 * answer["gateways"])
 
 
-def test_floors_lift_the_least_reached_community_at_a_price(example):
+def test_floors_lift_the_least_reached_community_at_a_price():
     flags = ["--budget", 2, "--topics", 2, "--samples", 10_000, "--json"]
     free, fair = (example("influence_maximization", *flags, "--floor", floor) for floor in (0, 0.225))
     assert min(free["communities"]) < 0.21 < min(fair["communities"]) and fair["objective"] < free["objective"]
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_planted_interactions_are_found(example, seed):
+def test_planted_interactions_are_found(seed):
     _, planted = ks.data.simulate_reports(seed=seed)
     selection = example("drug_interactions", "--seed", seed, "--json")["selection"]
     assert {group: tuple(pairs[0]) for group, pairs in selection.items() if pairs} == planted
@@ -89,7 +82,7 @@ def faers_tables():
 @pytest.mark.parametrize(
     "name, make", list(zip(NAMES, [sensor_tables, edge_tables, feature_tables, faers_tables], strict=True))
 )
-def test_every_spelling_gives_the_same_answer(example, name, make, tmp_path):
+def test_every_spelling_gives_the_same_answer(name, make, tmp_path):
     def answer(spelling):
         paths = [spellings.save(table, spelling, tmp_path, f"table{n}") for n, table in enumerate(tables)]
         return example(name, *paths, "--budget", 2, "--json", *["--published"] * (name == "feature_selection"))
@@ -113,12 +106,12 @@ def test_bad_input_gets_one_line(name, tmp_path):
 @pytest.mark.parametrize(
     "arguments", [["missing.csv"], ["--method", "magic"], ["--types", "sound"], ["--plot", "/no/dir.png"]]
 )
-def test_other_mistakes_exit_with_a_message(example, arguments):
+def test_other_mistakes_exit_with_a_message(arguments):
     with pytest.raises(SystemExit, match=f"^error: .*{arguments[-1]}"):
         example("sensor_placement", "--budget", 1, *arguments)
 
 
-def test_on_the_real_files(example, shared):
+def test_on_the_real_files(shared):
     log, faers = shared / "data/intel_lab/readings.txt.gz", sorted((shared / "data/faers").iterdir())
     printed = example("sensor_placement", log, "--types", "light", "temperature", "--budget", 5)
     assert "optimal" in printed and "short" in printed
@@ -126,7 +119,7 @@ def test_on_the_real_files(example, shared):
 
 
 @pytest.mark.parametrize("model", ["cascade", "threshold"])
-def test_influence_samples_enough_for_the_wanted_guarantee(example, model):
+def test_influence_samples_enough_for_the_wanted_guarantee(model):
     low, high = (
         example("influence_maximization", "--budget", 1, "--model", model, "--guarantee", wanted, "--json")
         for wanted in (0.8, 0.95)
@@ -149,7 +142,7 @@ def test_features_are_chosen_without_the_held_out_rows(monkeypatch):
     )
 
 
-def test_features_take_a_budget_for_each_target_and_the_published_score(example):
+def test_features_take_a_budget_for_each_target_and_the_published_score():
     answer = example("feature_selection", "--target-budgets", 1, "--json")
     assert {len(chosen) for chosen in answer["selection"].values()} == {1} and answer["among"] == "target"
     published = example("feature_selection", "--published", "--json")
@@ -157,7 +150,7 @@ def test_features_take_a_budget_for_each_target_and_the_published_score(example)
 
 
 @pytest.mark.parametrize("objective", ["entropy", "gaussian", "field"])
-def test_sensors_are_chosen_on_earlier_times_and_judged_on_later_ones(example, objective, tmp_path):
+def test_sensors_are_chosen_on_earlier_times_and_judged_on_later_ones(objective, tmp_path):
     def answer(table):
         table.to_csv(tmp_path / "log.csv", index=False)
         return example("sensor_placement", tmp_path / "log.csv", "--budget", 1, "--objective", objective, "--json")

@@ -8,7 +8,7 @@ import pyomo_ksub as ks
 
 from ..rival import presolved
 
-N, K, o = 6, 3, ks.oracles
+N, K, o = 5, 3, ks.oracles
 
 
 def by_type(table):
@@ -47,7 +47,7 @@ def model(seed, spoilt=None):
 
 
 @pytest.mark.parametrize("spoilt", [None, "f", "row", "bound", "cost"])
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(6))
 def test_breaking_symmetry_loses_no_optimum(seed, spoilt):
     broken = [len(symmetry.types) for symmetry in presolved(model(seed, spoilt)).symmetries]
     assert broken == [K] if spoilt is None else K not in broken

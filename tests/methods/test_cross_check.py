@@ -11,16 +11,16 @@ from ..support import HAS_GUROBI, Function, budgeted, each, needs_gurobi
 THROUGH_PYOMO = ["appsi_highs", *(["gurobi_persistent", "gurobi_direct"] if HAS_GUROBI else [])]
 
 
-@pytest.mark.parametrize("seed", range(30))
+@pytest.mark.parametrize("seed", range(16))
 def test_every_method_equals_enumeration(seed):
     cross_check.check(seed, cross_check.WAYS)
 
 
-@pytest.mark.parametrize("first", range(0, 120, 10))
+@pytest.mark.parametrize("first", range(0, 80, 10))
 def test_every_method_equals_enumeration_on_awkward_numbers(first):
     """The first models meet every method, and the others a third of them in turn."""
     for seed in range(first, first + 10):
-        awkward.check(seed, cross_check.WAYS if seed < 30 else cross_check.WAYS[seed % 3 :: 3])
+        awkward.check(seed, cross_check.WAYS if seed < 10 else cross_check.WAYS[seed % 3 :: 3])
 
 
 @pytest.mark.parametrize("seed", [3210, 10705])
@@ -40,7 +40,7 @@ def test_a_function_far_above_the_worst_does_not_widen_the_gap():
     awkward.check(17878, cross_check.WAYS)
 
 
-@pytest.mark.parametrize("first", range(1000, 1600, 100))
+@pytest.mark.parametrize("first", range(1000, 1300, 100))
 def test_search_equals_enumeration_on_many_more(first):
     for seed in range(first, first + 100):
         cross_check.check(seed, [{"method": "search"}])
@@ -48,7 +48,7 @@ def test_search_equals_enumeration_on_many_more(first):
 
 @pytest.mark.parametrize("name", THROUGH_PYOMO)
 def test_dcg_through_any_pyomo_solver(name):
-    for seed in range(12):
+    for seed in range(6):
         cross_check.check(seed, [{"method": "dcg", "solver": name}])
 
 

@@ -63,7 +63,7 @@ def eager(tune):
     tune(**dict.fromkeys(("long_annealing", "short_annealing", "cuts"), at_once))
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture
 def loaded_machine():
     with subprocess.Popen([sys.executable, "-c", "while True: pass"]) as process:
         yield

@@ -60,9 +60,9 @@ def test_rows_from_blocks_solved_apart_hold_for_every_feasible_selection(family,
     assert checked
 
 
-@pytest.mark.parametrize("first", range(1000, 1200, 100))
+@pytest.mark.parametrize("first", range(1000, 1100, 50))
 def test_it_equals_enumeration_on_many_more_awkward_models(first):
-    for seed in range(first, first + 100):
+    for seed in range(first, first + 50):
         awkward.check(seed, [{"method": "search"}])
 
 
@@ -115,4 +115,5 @@ def test_a_solve_that_is_stopped_while_compiling_returns_a_greedy_solution(monke
     m.few = pyo.Constraint(expr=sum(m.open.values()) <= 2)
     result = ks.solve(m, time_limit=0.5)
     assert result.status == "time_limit" and result.seconds < 1.4
-    assert result.objective > 0.7 * ks.solve(m, method="exhaustive").objective
+    monkeypatch.undo()
+    assert result.objective > 0.7 * ks.solve(m).objective

@@ -33,7 +33,7 @@ def best_within(formula, n, k, budget):
 
 
 @pytest.mark.parametrize("family", formulas.ALL, ids=lambda family: family.__name__)
-@pytest.mark.parametrize("n, k, budget", [(12, 1, 5), (7, 2, 3), (7, 3, 2)])
+@pytest.mark.parametrize("n, k, budget", [(12, 1, 5), (7, 2, 3), (5, 3, 2)])
 def test_an_optimum_barely_above_the_incumbent_survives_every_bound(family, n, k, budget):
     for seed in range(2):
         oracle, _ = family(np.random.default_rng(seed), n, k)

@@ -35,8 +35,8 @@ def assert_loaded(m, result, oracle):
 @pytest.mark.parametrize("status", ["interrupted", "time_limit"])
 def test_a_hard_model_stops_with_its_best_solution(way, status):
     m = endless_model()
-    with ctrl_c_after(1.5 if status == "interrupted" else 60):
-        result = ks.solve(m, time_limit=1.5 if status == "time_limit" else 60, **way)
+    with ctrl_c_after(0.8 if status == "interrupted" else 60):
+        result = ks.solve(m, time_limit=0.8 if status == "time_limit" else 60, **way)
     assert result.status == status and result.seconds < 10
     assert_loaded(m, result, m.f._function.oracle)
     with pytest.raises(KeyboardInterrupt), ctrl_c_after(0.05):

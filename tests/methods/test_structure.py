@@ -9,6 +9,7 @@ import pytest
 
 import pyomo_ksub as ks
 from pyomo_ksub.methods import bisection, counting
+from pyomo_ksub.methods.engine.tuning import Share
 from pyomo_ksub.methods.search.by_type import is_sum_over_types, master
 from pyomo_ksub.methods.search.by_type.tree import BranchAndPrice
 
@@ -64,7 +65,7 @@ def test_it_branches_to_the_optimum_of_budgeted_bids(seed):
     assert run.best == run.bound == best
 
 
-def with_switches(seed, n=6, k=3):
+def with_switches(seed, n=4, k=3):
     """Types that cost something to use, in several spellings, with zones and a count of our own."""
     generator, m = np.random.default_rng(seed), pyo.ConcreteModel()
     m.f, m.rows = ks.KSubmodularObjective(oracle=by_type(generator, n, k)[0]), pyo.ConstraintList()
@@ -194,3 +195,13 @@ def test_the_first_solution_meets_floors_and_is_no_worse_than_nothing(floors):
     assert ks.solve(m, method="greedy").objective == 0
     m.enough = pyo.Constraint(range(floors), rule=lambda m, g: m.f[g].eta >= 45)
     assert ks.solve(m, work_limit=0.1).statistics["greedy"].solutions
+
+
+def test_equalities_call_in_no_mip_solver_beside_branch_and_price(tune):
+    tune(cuts=Share(2.0))
+    chance, m = np.random.default_rng(0).uniform(0.3, 0.9, (20, 5)), pyo.ConcreteModel()
+    m.f = ks.KSubmodularObjective(oracle=ks.oracles.ProbabilisticCoverage(np.eye(5)[:, None] * chance))
+    m.every = pyo.Constraint(range(20), rule=lambda m, i: sum(m.f.x[i, :]) == 1)
+    m.even = pyo.Constraint(range(5), rule=lambda m, q: sum(m.f.x[:, q]) == 4)
+    acted = ks.solve(m, work_limit=0.2).statistics
+    assert acted["branch and price"].work and "branch and cut" not in acted

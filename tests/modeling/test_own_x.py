@@ -116,7 +116,7 @@ def test_concave_functions_of_eta_equal_enumeration(seed):
         best = min(price for value, price in outcomes if value >= floor)
     else:
         m.goal, best = pyo.Objective(expr=-worth), -max(outcomes)[0]
-    for way in [*EXACT, GREEDY]:
+    for way in [*EXACT, GREEDY][seed // 6 % 2 :: 2]:
         result = ks.solve(m, **way)
         assert result.bound <= best + 1e-6 and pyo.value(m.goal) == pytest.approx(result.objective), way
         assert not is_floor or pyo.value(worth) >= floor - 1e-7

@@ -4,7 +4,6 @@ import io
 import json
 import pickle
 import subprocess
-import sys
 import tarfile
 from pathlib import Path
 
@@ -13,6 +12,7 @@ import pytest
 
 import pyomo_ksub as ks
 
+from ..scripts import run_script
 from ..test_docs import code_of, run_page
 from . import record
 
@@ -57,5 +57,4 @@ def test_a_releases_own_pages_and_examples_run_unchanged(commit, tmp_path):
     for page in filter(code_of, tmp_path.rglob("*.md")):
         run_page(page, tmp_path)
     for example in (path for path in tmp_path.glob("examples/*.py") if '"__main__"' in path.read_text()):
-        done = subprocess.run([sys.executable, example, "--budget", "2", "--json"], capture_output=True, check=True)
-        assert json.loads(done.stdout)["status"] == "optimal"
+        assert json.loads(run_script(example, "--budget", 2, "--json"))["status"] == "optimal"
