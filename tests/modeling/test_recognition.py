@@ -23,6 +23,13 @@ def test_fixed_types_and_shipments_that_a_row_leaves_no_room_for(seed):
     assert grammar.check(seed, cross_check.WAYS)
 
 
+def test_rounding_leaves_no_term_behind_where_a_load_with_a_fixed_part_is_multiplied_out():
+    m = binaries(3)
+    z = 0.1 + 0.7 * m.x[0] + 0.3 * m.x[1] + m.x[2]
+    m.goal = pyo.Objective(expr=sum(z * (z / c) ** 4 for c in np.linspace(1, 3, 20).tolist()))
+    assert ks.solve(m).objective == pytest.approx(1e-5 * (np.linspace(1, 3, 20) ** -4.0).sum())
+
+
 def binaries(n=5, k=None):
     m = pyo.ConcreteModel()
     m.x = pyo.Var(range(n), *([range(k)] if k else []), within=pyo.Binary)

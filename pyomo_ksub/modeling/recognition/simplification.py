@@ -38,6 +38,12 @@ def _multiple(form: Form, other: Form) -> float | None:
     return multiple_of(flattened(form), flattened(other))
 
 
+def _rest(form: Form, factor: float, other: Form) -> float:
+    """What the form has beyond that multiple of the other. Rounding would give it a sign, and so a curvature."""
+    rest = form.constant - factor * other.constant
+    return rest if abs(rest) > _ROUNDING * abs(form.constant) else 0.0
+
+
 def _over_common_divisors(terms: list[Term]) -> list[Term]:
     """A market share is often written as one ratio for each site."""
     others, ratios, keys = [], defaultdict[Any, list[Term]](list), dict[int, Any]()
@@ -149,17 +155,17 @@ class Simplifier:
         """Where one is `a * z + b`, and the other is z, log(z), a power of z, or a sum of those."""
         for one, other in ((first, second), (second, first)):
             if (term := other.alone("power")) and (a := _multiple(one, z := term[1].arguments[0])) is not None:
-                rest, power = one.constant - a * z.constant, term[1].parameter
+                rest, power = _rest(one, a, z), term[1].parameter
                 if not rest and not RULES["power"].behaviour(*range_of(z, *self._bounds), power):
                     return None  # a pole would be lost
                 higher = Form(1.0) if power == -1 else Form.of(Atom("power", (z,), power + 1, source))
                 return Form().add(a * term[0], higher).add(rest, other)
             if (term := other.alone("log")) and (a := _multiple(one, z := term[1].arguments[0])) is not None:
                 product = Form.of(Atom("z log z", (z,), source=source), a * term[0])
-                return product.add(one.constant - a * z.constant, other)
+                return product.add(_rest(one, a, z), other)
         if (a := _multiple(first, second)) is not None:
             square = self._power(Atom("power", (second,), 2.0, source))
-            return Form().add(a, square).add(first.constant - a * second.constant, second)
+            return Form().add(a, square).add(_rest(first, a, second), second)
         return self._distributed(first, second, source) or self._distributed(second, first, source)
 
     def _distributed(self, factor: Form, summed: Form, source: Any) -> Form | None:
