@@ -10,7 +10,7 @@ import numpy as np
 
 import pyomo_ksub as ks
 
-from . import hard, models, sensors
+from . import hard, linked, models, sensors
 from .common import SHARED, per_type, public_instances, sensor_codes
 
 Builders = dict[str, Callable[[], Any]]
@@ -68,7 +68,14 @@ def _literature() -> Builders:
     return {name: lambda name=name: module["build"](name)[0] for name in module["SUITE"]}
 
 
-_SUITES = {"sensors": _sensors, "hard": _hard, "general": _general, "literature": _literature, "long": _long}
+_SUITES = {
+    "sensors": _sensors,
+    "hard": _hard,
+    "general": _general,
+    "literature": _literature,
+    "long": _long,
+    "linked": linked.builders,
+}
 NAMES = tuple(_SUITES)
 
 

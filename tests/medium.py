@@ -13,7 +13,7 @@ EAGER = {
     "task_work": 0.001, "alone_for": 0.0, "best_bound_after": 0.01,
     "cutoff_after": (0.0, 0.0), "first_cutoff_step": 0.3,
     "shrink_from": 30, "fewest_annealed": 3, "long_selection": 4, "first_sweeps": (2, 4), "long_for_mip": 6,
-    **dict.fromkeys(("long_annealing", "short_annealing", "cuts"), AT_ONCE),
+    **dict.fromkeys(("long_annealing", "short_annealing", "neighbourhoods", "cuts"), AT_ONCE),
     **dict.fromkeys(("lp_search", "branch_and_price", "count_branching", "bisection"), AT_ONCE),
 }  # fmt: skip
 

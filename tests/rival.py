@@ -9,7 +9,7 @@ from pyomo_ksub.methods.engine.tuning import tuned
 from pyomo_ksub.methods.search import Searching
 from pyomo_ksub.modeling.compile import compile_model
 
-HEURISTICS = {"annealing", "crossover"}
+HEURISTICS = {"annealing", "crossover", "large neighbourhoods"}
 
 
 class RunToTheLastDigit(Run):

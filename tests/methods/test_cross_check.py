@@ -92,7 +92,7 @@ def test_a_point_that_gurobi_shows_twice_is_cut_twice(monkeypatch):
 def test_medium_models_equal_a_compact_mip_with_every_strategy_acting():
     results = [medium.check(seed, work_limit=1.0) for seed in range(30)]
     acted = {name for result in results for name, own in result.statistics.items() if own.work}
-    assert acted >= {"greedy", "root", "tree", "annealing", "artificial cutoff"}
+    assert acted >= {"greedy", "root", "tree", "annealing", "large neighbourhoods", "artificial cutoff"}
     assert acted >= {"LP tree", "bisection", "branch and price", "branch and cut"}
     assert sum(result.status in ("optimal", "infeasible") for result in results) >= 25
 

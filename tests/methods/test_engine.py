@@ -60,7 +60,7 @@ def eager(tune):
     """Everything starts early, in short tasks."""
     at_once = Share(patience=0.05, least=0.3, delay=0.005)
     tune(task_work=0.002, alone_for=0.002, first_sweeps=(5, 30), best_bound_after=0.02)
-    tune(**dict.fromkeys(("long_annealing", "short_annealing", "cuts"), at_once))
+    tune(**dict.fromkeys(("long_annealing", "short_annealing", "neighbourhoods", "cuts"), at_once))
 
 
 @pytest.fixture

@@ -8,9 +8,12 @@ import pyomo.environ as pyo
 import pytest
 
 import pyomo_ksub as ks
+from benchmarks import linked
 from pyomo_ksub.core.single_block import as_single_block
 from pyomo_ksub.methods.engine.strategy import Worker
 from pyomo_ksub.methods.engine.tuning import Share
+from pyomo_ksub.methods.heuristics.general_greedy import GeneralGreedy
+from pyomo_ksub.methods.search.joint.root import JointSearch
 from pyomo_ksub.methods.search.single import annealing, crossover, incumbent, root
 
 from ..rival import finished, presolved
@@ -147,3 +150,21 @@ def test_greedy_meets_exact_counts_by_its_own_picks():
     m.exact = pyo.Constraint(range(2), rule=lambda m, q: sum(m.f.x[:, q]) == 3)
     first = ks.solve(m, on_solution=lambda result: True)
     assert first.objective >= 0.97 * ks.solve(m).objective
+
+
+@pytest.mark.parametrize(
+    "rule, sizes", [(linked.zones, (50, 4, 22)), (linked.floors, (60, 3, 0.8)), (linked.worst_group, (60, 3, 10))]
+)
+def test_large_neighbourhoods_alone_lift_greedy_to_near_the_optimum_under_any_rules(rule, sizes, monkeypatch):
+    best = ks.solve(m := rule(linked.covering, *sizes)).objective
+    run = presolved(m)
+    finished(GeneralGreedy(run).steps())
+    monkeypatch.setattr(JointSearch, "_dive", lambda *_: iter(()))
+    finished((search := JointSearch(run)).root())
+    (strategy,), first = search.heuristics(), run.best
+    worker = Worker(0, [evaluator.function for evaluator in run.evaluators], lambda: False)
+    for _ in range(15):
+        if (solution := strategy.make_task(0.02, 1)(None, worker).solution) is not None:
+            strategy.accept(solution)
+    optimum = run.problem.sense * best
+    assert first < optimum and optimum - run.best <= 0.34 * (optimum - first) and run.best <= optimum + 1e-9

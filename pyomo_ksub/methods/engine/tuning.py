@@ -48,6 +48,7 @@ class Tuning:
     long_annealing: Share = Share(1.0, patience=0.1, least=0.1, delay=0.1)
     short_annealing: Share = Share(0.5, patience=0.03, least=0.02, delay=0.5)
     crossover: Share = Share(1.0)
+    neighbourhoods: Share = Share(1.0, patience=0.5, least=0.05, delay=0.3)
 
     # Other ways to a proof, beside the tree.
     lp_search: Share = Share(2.0, delay=0.02)

@@ -59,6 +59,10 @@ class JointExplorer(Explorer):
             bound, 0, self._lower[self._branched], self._upper[self._branched], point, np.zeros(len(self.plan.limit))
         )
 
+    def branch_on_picks_first(self) -> None:
+        """Opening switches first is the quicker proof, but a poor way to a solution."""
+        self.state.branching.rank[self.plan.rank < 0] = len(self.plan.pairs)
+
     def relax_once(self, box: Box, is_frozen: bool) -> Box | None:
         """One round of the relaxation. No solution is assumed, so its cuts hold in all of the box."""
         worker = self.state

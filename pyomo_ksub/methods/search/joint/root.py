@@ -12,11 +12,13 @@ from ....core.clock import Steps
 from ....core.run import OWN, Run
 from ....errors import TooLarge
 from ....solvers.completion import Completion
+from ...engine.strategy import Strategy
 from ...engine.tuning import current
 from ..driver import Search
 from .decomposition import Decomposition
 from .explorer import Box, JointExplorer
 from .implied import implied_rows
+from .neighbourhoods import Neighbourhoods
 from .plan import JointPlan, branched, capacity_of, scaled_rows
 
 _ROOT_ROUNDS = 12
@@ -61,6 +63,10 @@ def _ranks(run: Run, capacity: Ints) -> Ints:
 class JointSearch(Search):
     explorer: JointExplorer
 
+    def __init__(self, run: Run) -> None:
+        super().__init__(run)
+        self._neighbourhoods = Neighbourhoods(self)
+
     def confirm(self, run: Run, solution: Floats) -> float:
         problem = run.problem
         if run.objective_at(solution) <= run.best:
@@ -88,13 +94,23 @@ class JointSearch(Search):
         return root
 
     def _dive(self, root: Box) -> Steps[None]:
-        """Picks come first here. Opening switches first is the quicker proof, but a poor way to a solution."""
-        plan, rank = self.explorer.plan, self.explorer.state.branching.rank
-        rank[plan.rank < 0] = len(plan.pairs)
-        yield from self._work_on(root, steps=_DIVE_STEPS_PER_PICK * (1 + plan.capacity.sum()))
-        rank[:] = plan.rank
+        plan, solution, blocks = self.explorer.plan, self.run.solution, self.run.problem.blocks
+        self.explorer.branch_on_picks_first()
+        known = sum(len(block.chosen(solution)) for block in blocks) if solution is not None else 0
+        picks = min(plan.capacity.sum(), 2 * known or math.inf)  # without a budget, the capacity says nothing
+        yield from self._work_on(root, steps=_DIVE_STEPS_PER_PICK * int(1 + picks))
+        self.explorer.state.branching.rank[:] = plan.rank
+
+    def heuristics(self) -> list[Strategy]:
+        return [self._neighbourhoods]
 
     def root(self) -> Steps[Box | None]:
+        root = yield from self._with_decomposition()
+        if self.explorer.is_compiled and not self.run.collects:
+            self._neighbourhoods.root = root
+        return root
+
+    def _with_decomposition(self) -> Steps[Box | None]:
         rows, limit = implied_rows(self.run)
         root = yield from self._open(rows, limit, np.full(rows.shape[1], np.nan))
         if root is None or "block decomposition" in self.tuning.without:
