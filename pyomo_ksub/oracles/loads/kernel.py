@@ -18,6 +18,7 @@ from ..shapes.tabulation import COEFFICIENTS, CURVATURE, INTERCEPT, SAG, SLOPE, 
 _MOST_STORED = 4_000_000  # multipliers over all depths; deeper nodes share the last row
 _RATE, _STIFFNESS = 0.3, 3.0
 _LINE_COST = 5.0  # in entries of a gain
+_NEAR = 0.5  # of the touch
 _RESIDUE = 1e-11  # of an amount; what rounding leaves of a load
 _LEAST_TOUCH = 0.02  # of a target's mean amount
 
@@ -43,7 +44,7 @@ class Loaded(Struct):
     steepness: Floats
     constant: Floats
     total: Floats
-    rise: Floats  # by entry, at the latest focus
+    rise: Floats  # by entry, at the latest focus; infinite where the tangent will do
     picks: Ints  # by depth
     depth: int = 0
     is_in_order: bool = True  # only the latest pick was ever removed, so that undoing is exact
@@ -137,17 +138,33 @@ def _draw_lines(state: Loaded) -> float:
     return constant
 
 
+@compiled
+def _stiffness_on(state: Loaded, target: int, amount: float) -> float:
+    amount = amount if amount < state.touch[target] else state.touch[target]
+    return state.weight[target] * state.total[target] * amount * amount
+
+
+@compiled
+def _stiffness(state: Loaded, pair: int) -> float:
+    amount, stiffness = state.amount[state.start[pair] : state.start[pair + 1]], 0.0
+    if len(amount) == len(state.touch):
+        for target in range(len(amount)):
+            stiffness += _stiffness_on(state, target, amount[target])
+    else:
+        for entry in range(state.start[pair], state.start[pair + 1]):
+            stiffness += _stiffness_on(state, state.target[entry], state.amount[entry])
+    return stiffness
+
+
 def focus(state: Loaded, batch: Batch) -> None:
+    """A rise takes a look into the table. It is of use only where the touch may soon fall below the amount."""
     batch.cost = 0.7 * batch.count + _LINE_COST * len(state.load) * (len(state.start) - 1) / (len(state.target) + 1)
     _draw_lines(state)
     for pair in batch.pairs[: batch.count]:
-        stiffness = 0.0
+        batch.stiffness[pair] = _STIFFNESS * _stiffness(state, pair)
         for entry in range(state.start[pair], state.start[pair + 1]):
-            target = state.target[entry]
-            amount = min(state.amount[entry], state.touch[target])
-            state.rise[entry] = _rise(state, target, state.amount[entry])
-            stiffness += state.weight[target] * state.total[target] * amount * amount
-        batch.stiffness[pair] = _STIFFNESS * stiffness
+            target, amount = state.target[entry], state.amount[entry]
+            state.rise[entry] = _rise(state, target, amount) if amount > _NEAR * state.touch[target] else np.inf
 
 
 @compiled
@@ -181,7 +198,7 @@ def _step_multipliers(state: Loaded, batch: Batch) -> None:
 @compiled
 def _slope_on(state: Loaded, target: int, amount: float, rise: float) -> float:
     tangent, lifted = state.steepness[target] * amount, rise - state.constant[target]
-    return state.weight[target] * (tangent if amount <= state.touch[target] else lifted)
+    return state.weight[target] * (tangent if (amount <= state.touch[target]) | (rise == np.inf) else lifted)
 
 
 def relax(state: Loaded, batch: Batch) -> float:
