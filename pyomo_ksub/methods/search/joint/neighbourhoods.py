@@ -69,7 +69,7 @@ class Neighbourhoods(Strategy):
 
     def _related_first(self, explorer: JointExplorer, picks: Ints) -> Ints:
         """A random pick, then those that need the same switch, and then those whose gains it lowers most."""
-        first = self._generator.integers(len(picks))
+        first = int(self._generator.integers(len(picks)))
         nearness = self._rivalry(explorer, picks, first) + _CHANCE * self._generator.random(len(picks))
         nearness += self._share_a_switch(picks, first)
         nearness[first] = np.inf
