@@ -32,6 +32,8 @@ from .common import (
 # Assumed for the estimate: a task's way to a worker and back, and the one client's own work for each task.
 ROUND_TRIP, CLIENT_TIME = 0.01, 0.002
 LONG_SEARCH = 1200
+# These fill the client's idle time. The replay's clock moves only while the client waits, so they would never end.
+_ON_THE_CLIENT = frozenset(["annealing", "crossover"])
 
 
 def local_cluster(workers: int) -> Any:
@@ -90,13 +92,13 @@ def replay(oracle: ks.Oracle, budget: int, workers: int, slowdown: float) -> tup
     """The search is split as for a real cluster of this size, so its extra work counts."""
     lengths = {name: getattr(current(), name) / slowdown for name in ("remote_seconds", "seconds_per_worker")}
     model, cluster = per_type(oracle, budget), Replay(workers, slowdown)
-    with mock.patch.object(pool, "wait", cluster.wait), tuned(**lengths):
+    with mock.patch.object(pool, "wait", cluster.wait), tuned(without=_ON_THE_CLIENT, **lengths):
         return solve(model, executor=cluster, method="search"), cluster
 
 
 def estimate(args: argparse.Namespace) -> str:
     """All computing is stretched until one thread would take LONG_SEARCH. The costs of the network are not."""
-    compile_for(oracle := ks.oracles.Entropy(sensor_codes(300, noise=0.1)))
+    compile_for(oracle := ks.oracles.Entropy(sensor_codes(700, noise=0.1)))
     alone, rows = solve(per_type(oracle, 4), threads=1), []
     slowdown = max(LONG_SEARCH / alone.seconds, 1.0)
     for workers in bar((16, 256), "estimate"):
