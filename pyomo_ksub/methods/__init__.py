@@ -92,7 +92,7 @@ def _is_plain_mip(run: Run) -> bool:
 
 
 def _auto(run: Run) -> list[Strategy]:
-    """A MIP solver joins the search where it may do better. docs/performance.md has the measurements."""
+    """A MIP solver joins the search where it may do better. The benchmarks `rule` and `ablation` show where."""
     if not registry.is_auto(run.settings.solver) or run.settings.solver_options or _is_plain_mip(run):
         return _cuts_alone(run, registry.find(run.settings.solver).has_lazy_cuts)
     run.method, (first, searching, strategies), cuts = (
