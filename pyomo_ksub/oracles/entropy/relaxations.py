@@ -12,7 +12,8 @@ from .classes import Classes, ends_of, entropy_of, members_at
 
 _CLUSTER_STIFFNESS = 4.0  # with much less, the selection outruns the clusters of a long table
 # The work of one step, against that of one observation in one gain.
-_TERM_WORK, _SEPARATOR_WORK, _MEMBER_WORK, _CLASS_WORK = 35.0, 0.25, 4.0, 25.0
+_TERM_WORK, _SEPARATOR_WORK, _TRIANGLE_WORK = 100.0, 0.25, 200.0
+_MEMBER_WORK, _CLASS_WORK = 4.0, 25.0
 
 
 @compiled
@@ -26,7 +27,8 @@ def focus_links(state: Classes, batch: Batch) -> None:
         confusion.hand_down(state.confusion, depth, state.picked[depth])
     state.prepared, state.entropy = state.depth, entropy_of(state)
     confusion.focus(state.confusion, state.depth, batch)
-    batch.cost = state.confusion.terms.count * (_TERM_WORK + _SEPARATOR_WORK * batch.count) / _gain_work(state)
+    work = state.confusion.terms.count * (_TERM_WORK + _SEPARATOR_WORK * batch.count)
+    batch.cost = (work + _TRIANGLE_WORK * state.confusion.triangles.count[state.depth]) / _gain_work(state)
 
 
 def relax_by_links(state: Classes, batch: Batch) -> float:
