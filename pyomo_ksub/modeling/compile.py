@@ -7,7 +7,6 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-import pyomo.environ as pyo
 from pyomo.common.gc_manager import PauseGC
 
 from ..basics.arrays import Flags, Floats, Ints
@@ -15,6 +14,7 @@ from ..core.linear import Entries
 from ..core.problem import Problem
 from ..errors import SolverError
 from .ceilings import Ceiling
+from .evaluation import evaluated
 from .reading import Reading, read
 from .recognition import Recognised, recognise
 from .rules import parts_of
@@ -110,7 +110,7 @@ class Compiled:
         functions = float(np.abs(values[problem.etas]).max())
         for row, terms in reading.terms.items():
             lower, body, upper = parts_of(reading.problem.row_names[row])
-            value = _evaluated(body)
+            value = evaluated(body)
             excess[row], size[row] = (
                 max(lower - value, value - upper),
                 size[row] + abs(value) + _size(terms) + functions,
@@ -124,7 +124,7 @@ class Compiled:
                 + abs(problem.constant)
                 + _size(reading.objective_terms)
             )
-            if not abs((theirs := _evaluated(reading.objective)) - ours) <= _AGREEMENT * size:
+            if not abs((theirs := evaluated(reading.objective)) - ours) <= _AGREEMENT * size:
                 raise SolverError(
                     f"{reading.objective.name} is {theirs!r} at the solution found, not {ours!r}, so it is withheld"
                 )
@@ -132,14 +132,6 @@ class Compiled:
 
 def _size(terms: list[Any]) -> float:
     return sum(abs(coefficient) for coefficient, _ in terms)
-
-
-def _evaluated(expression: Any) -> float:
-    """A root's argument may be below 0 by rounding."""
-    try:
-        return complex(pyo.value(expression, exception=False)).real
-    except (ValueError, TypeError, ArithmeticError):
-        return np.nan
 
 
 def load(assignment: Assignment) -> None:
