@@ -42,6 +42,7 @@ SUITES = {
     "general": general.run,
     "hard": hard.run,
     "literature": literature.run,
+    "mip-solvers": literature.mip_solvers,
     "on-paper": on_paper.run,
     "spopt": on_paper.spopt_models,
     "shapes": parts.shapes,

@@ -17,7 +17,6 @@ from pyomo_ksub.parallel import pool
 
 from .common import (
     SHARED,
-    bar,
     compile_for,
     hard_sensor_cells,
     per_type,
@@ -31,7 +30,7 @@ from .common import (
 
 # Assumed for the estimate: a task's way to a worker and back, and the one client's own work for each task.
 ROUND_TRIP, CLIENT_TIME = 0.01, 0.002
-LONG_SEARCH = 1200
+LONG_SEARCH, WORKERS = 1200, 256
 # These fill the client's idle time. The replay's clock moves only while the client waits, so they would never end.
 _ON_THE_CLIENT = frozenset(["annealing", "crossover"])
 
@@ -97,18 +96,20 @@ def replay(oracle: ks.Oracle, budget: int, workers: int, slowdown: float) -> tup
 
 
 def estimate(args: argparse.Namespace) -> str:
-    """All computing is stretched until one thread would take LONG_SEARCH. The costs of the network are not."""
-    compile_for(oracle := ks.oracles.Entropy(sensor_codes(700, noise=0.1)))
-    alone, rows = solve(per_type(oracle, 4), threads=1), []
+    """All computing is stretched until one thread would take LONG_SEARCH. The costs of the network are not.
+
+    Stretching lengthens the root and the first splits too, so the search should be long by itself. On the simulated
+    building, which is harder than the lab, a smaller budget keeps it within reach.
+    """
+    oracle, budget = ks.oracles.Entropy(sensor_codes(700, 52, noise=0.1)), 5 if SHARED else 3
+    compile_for(oracle)
+    alone = solve(per_type(oracle, budget), threads=1)
     slowdown = max(LONG_SEARCH / alone.seconds, 1.0)
-    for workers in bar((16, 256), "estimate"):
-        result, cluster = replay(oracle, 4, workers, slowdown)
-        require_agreement([alone, result], f"{workers} workers")
-        times = [f"{seconds:.0f} s" for seconds in (slowdown * alone.seconds, cluster.busy, cluster.now)]
-        rows.append(
-            [workers, f"{slowdown:.0f}", f"{cluster.tasks:,}", *times, f"{slowdown * alone.seconds / cluster.now:.0f}"]
-        )
-    return table(["workers", "stretched by", "tasks", "one thread", "all tasks", "estimated time", "speed-up"], rows)
+    result, cluster = replay(oracle, budget, WORKERS, slowdown)
+    require_agreement([alone, result], f"{WORKERS} workers")
+    times = [f"{seconds:.1f} s" for seconds in (slowdown * alone.seconds, cluster.busy, cluster.now)]
+    row = [WORKERS, f"{slowdown:.1f}", f"{cluster.tasks:,}", *times, f"{slowdown * alone.seconds / cluster.now:.0f}"]
+    return table(["workers", "stretched by", "tasks", "one thread", "all tasks", "estimated time", "speed-up"], [row])
 
 
 def compare(name: str, local: Callable[[], ks.Result], shared: Callable[[], ks.Result]) -> list[str]:
