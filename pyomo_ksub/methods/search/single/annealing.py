@@ -61,14 +61,12 @@ class Chain:
     """One walk, which its tasks carry on in turn."""
 
     def __init__(self, plan: SinglePlan, terms: Terms, tuning: Tuning) -> None:
-        self.plan, self._tuning, self._kernel = plan, tuning, plan.kernels[0]
-        assert self._kernel is not None
+        kernel = plan.kernels[0]
+        assert kernel is not None
+        self.plan, self._tuning, self._kernel = plan, tuning, kernel
         self._state, self._is_sparse = self._kernel.new_state(), self._kernel.footprints is not None
         self._walk = new_walk(plan, terms, link(self._kernel, self._state), self._kernel.footprints)
         self._take, self._move = bind(walk.take, self._walk), bind(walk.move, self._walk)
-        gains, looks = (20, 600) if self._is_sparse else (len(plan.pairs) + 10 * plan.depth, 15 * len(plan.pairs))
-        swaps = self._is_sparse and plan.model.k > 1
-        self._move_work = (gains * self._kernel.work_of_a_gain + looks * TOUCH) * (1 + swaps)
         self._sweep = self._run_work = 0.0  # a sweep is one move for each pick
         self._runs, self._sweeps = 0, float(tuning.first_sweeps[self._is_sparse])
 
@@ -81,6 +79,15 @@ class Chain:
             self._take(pair)
         self._unit = abs(state.objective - state.terms.linear[movable].sum()) / len(movable)
         state.objective = state.best_objective = objective
+        self._move_work = self._work_of_a_move(movable)
+
+    def _work_of_a_move(self, picks: Ints) -> float:
+        """Picks and their rivals may have far more entries than the usual pair, as the hubs of a network do."""
+        plan, gain = self.plan, self._kernel.work_of_a_gain
+        if not self._is_sparse:
+            return (len(plan.pairs) + 10 * plan.depth) * gain + 15 * len(plan.pairs) * TOUCH
+        entries = np.diff(self._walk.incidence.start) + 1.0
+        return (20 * gain * max(entries[picks].mean() / entries.mean(), 1.0) + 600 * TOUCH) * min(plan.model.k, 2)
 
     def _temperature(self) -> float:
         hottest, cold = self._tuning.temperatures
