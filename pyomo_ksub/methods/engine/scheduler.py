@@ -178,8 +178,9 @@ class Scheduler:
 
     def _fill(self) -> None:
         run, tuning = self._run, self._tuning
-        workers = 1 if run.work < tuning.alone_for else run.threads.count if run.pool is None else run.pool.size
-        is_alone = run.work < tuning.alone_for or (workers == 1 and run.pool is None)
+        # An executor takes part at once, since little counted work may take a slow oracle long.
+        workers = run.pool.size if run.pool is not None else 1 if run.work < tuning.alone_for else run.threads.count
+        is_alone = workers == 1 and run.pool is None
         # One waiting task for each worker keeps it busy while an earlier answer is awaited.
         while len(self._pending) < (1 if is_alone else 2 * workers) and (account := self._next_account()):
             strategy, work = account.strategy, min(tuning.task_work, max(run.work, tuning.alone_for) or math.inf)
